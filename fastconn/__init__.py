@@ -1,0 +1,51 @@
+"""All-to-all phase, amplitude and cross-frequency coupling for MEG, EEG and SEEG."""
+
+import importlib as _importlib
+import typing as _typing
+
+try:
+    _importlib.import_module("._core.dispatch", __name__)
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"fastconn was imported from {__path__[0]}, where its compiled kernels are not built. "
+        "In the checkout, run `make build` or `pip install -e .`. If you have installed it "
+        "with `pip install .`, start Python from another folder."
+    ) from error
+
+from ._runtime.limits import info
+from ._runtime.notices import DataWarning
+from ._version import __version__
+from .io._netcdf import load, save
+from .measures._connectivity import connectivity, coupling
+from .measures._table import MEASURES
+from .signals._frequencies import log_freqs
+from .signals._transform import Band, wavelet_transform
+
+if _typing.TYPE_CHECKING:
+    from . import plot as plot
+
+_SUBPACKAGES = ("plot",)
+
+__all__ = [
+    "MEASURES",
+    "Band",
+    "DataWarning",
+    "__version__",
+    "connectivity",
+    "coupling",
+    "info",
+    "load",
+    "log_freqs",
+    "save",
+    "wavelet_transform",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in _SUBPACKAGES:
+        return _importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

@@ -1,0 +1,50 @@
+from libc.stdint cimport int64_t
+
+
+cdef extern from "simd/threads.h" nogil:
+    const bint FC_OPENMP
+    int fc_max_threads()
+
+
+cdef extern from "simd/kernels.h" nogil:
+    enum:
+        FC_PANEL, FC_RUN, FC_GROUP
+    enum:
+        FC_RE, FC_IM, FC_TAN, FC_FLOOR, FC_INVERSE, FC_UNIT_RE, FC_UNIT_IM, FC_AMP, FC_LOG
+        FC_N_PLANES
+    enum:
+        FC_POWER, FC_SUM_AMP, FC_SUM_AMP2, FC_SUM_LOG, FC_SUM_LOG2
+    enum:
+        FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT, FC_PASS_SIGN
+        FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
+
+    ctypedef struct fc_panel:
+        void *plane[FC_N_PLANES]
+
+    ctypedef struct fc_wavelet:
+        const void *taps
+        const int64_t *offsets
+        Py_ssize_t n_taps
+        Py_ssize_t lead
+
+    ctypedef struct fc_kernels:
+        void (*convolve)(
+            const fc_wavelet *, const void *, Py_ssize_t, const int64_t *, Py_ssize_t,
+            const void *, void *, Py_ssize_t) noexcept nogil
+        void (*pack)(
+            const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, const fc_panel *,
+            double *) noexcept nogil
+        void (*tile)(
+            int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t, Py_ssize_t,
+            double *) noexcept nogil
+
+
+cdef const fc_kernels *kernels(size_t itemsize) except NULL
+
+
+cdef inline Py_ssize_t count_parts(Py_ssize_t total, Py_ssize_t part) noexcept nogil:
+    return (total + part - 1) // part
+
+
+cdef inline Py_ssize_t panel_width(Py_ssize_t panel, Py_ssize_t n_nodes) noexcept nogil:
+    return min(<Py_ssize_t> FC_PANEL, n_nodes - panel * FC_PANEL)

@@ -1,0 +1,22 @@
+from .arrays import Floats, Indices
+
+N_PLANES: int
+MOMENTS: dict[str, int]
+PASSES: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
+
+def pack(
+    block: Floats, scale: Floats, planes: Floats, slots: Indices, moments: Floats, n_threads: int
+) -> None: ...
+def accumulate(
+    seeds: Floats,
+    targets: Floats,
+    slots: Indices,
+    n_seeds: int,
+    n_samples: int,
+    passes: Indices,
+    tiles: Indices,
+    sums: Floats,
+    n_threads: int,
+) -> None: ...
+def scatter(values: Floats, tiles: Indices, matrix: Floats) -> None: ...
+def mirror(matrix: Floats, offset: float, sign: float) -> None: ...

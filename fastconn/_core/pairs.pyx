@@ -1,0 +1,156 @@
+"""Pair accumulators: phase, lag and orthogonalized amplitude sums over tiles of PANEL x PANEL pairs.
+
+One thread owns a tile and adds its samples in order, so there are no locks, and the sums have the
+same bits for any number of threads.
+"""
+
+from cython cimport floating
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t
+
+from . cimport dispatch as c
+from .dispatch cimport FC_PANEL, FC_RUN, count_parts, fc_kernels, fc_panel, kernels, panel_width
+
+N_PLANES = c.FC_N_PLANES
+MOMENTS = {
+    "power": c.FC_POWER,
+    "amp": c.FC_SUM_AMP,
+    "amp2": c.FC_SUM_AMP2,
+    "log": c.FC_SUM_LOG,
+    "log2": c.FC_SUM_LOG2,
+}
+
+# Each pass, cheapest first: its code, the planes it reads, and the sums it writes.
+PASSES = (
+    (c.FC_PASS_AMP, (c.FC_AMP,), ("amp_amp",)),
+    (c.FC_PASS_LOG_AMP, (c.FC_LOG,), ("log_log",)),
+    (c.FC_PASS_LAG, (c.FC_RE, c.FC_IM, c.FC_TAN), ("lag", "abs_lag")),
+    (c.FC_PASS_CROSS, (c.FC_RE, c.FC_IM), ("real", "lag")),
+    (c.FC_PASS_UNIT, (c.FC_UNIT_RE, c.FC_UNIT_IM), ("unit_real", "unit_lag")),
+    (c.FC_PASS_SIGN, (c.FC_RE, c.FC_IM), ("lag", "abs_lag", "lag2", "sign")),
+    (
+        c.FC_PASS_ORTH,
+        (c.FC_RE, c.FC_IM, c.FC_FLOOR, c.FC_INVERSE, c.FC_AMP),
+        ("lag", "abs_lag", "target_orth", "target_orth2", "seed_orth", "seed_orth2"),
+    ),
+    (
+        c.FC_PASS_ORTH_LOG,
+        (c.FC_RE, c.FC_IM, c.FC_FLOOR, c.FC_LOG),
+        ("lag", "abs_lag", "log_lag", "log_lag2", "log_lag_seed", "log_lag_target"),
+    ),
+    (
+        c.FC_PASS_RESIDUAL,
+        (c.FC_RE, c.FC_IM, c.FC_AMP),
+        (
+            "target_rest", "target_rest2", "target_rest_amp",
+            "seed_rest", "seed_rest2", "seed_rest_amp",
+            "target_slope", "seed_slope",  # read, not written
+        ),
+    ),
+)
+
+
+cdef struct Planes:
+    char *start[c.FC_N_PLANES]
+    Py_ssize_t panel_stride
+
+
+cdef Planes _locate(const floating[:, :, :, ::1] planes, const int64_t[::1] slots) noexcept:
+    cdef Planes found
+    cdef Py_ssize_t p
+    found.panel_stride = planes.strides[0]
+    for p in range(c.FC_N_PLANES):
+        found.start[p] = <char *> &planes[0, slots[p], 0, 0] if slots[p] >= 0 else NULL
+    return found
+
+
+cdef inline fc_panel _panel(const Planes *planes, Py_ssize_t index) noexcept nogil:
+    cdef fc_panel panel
+    cdef Py_ssize_t p
+    for p in range(c.FC_N_PLANES):
+        panel.plane[p] = planes.start[p] + index * planes.panel_stride if planes.start[p] else NULL
+    return panel
+
+
+def pack(
+    const floating[:, :, ::1] block,
+    const floating[::1] scale,
+    floating[:, :, :, ::1] planes,
+    const int64_t[::1] slots,
+    double[:, :, ::1] moments,
+    int n_threads,
+):
+    """Derive `planes` (panel, slot, sample, lane) from `block`, and add to each node's `moments`.
+
+    Plane p goes to ``slots[p]``, or is skipped if that is negative.
+    """
+    cdef const fc_kernels *simd = kernels(sizeof(floating))
+    cdef Planes out = _locate[floating](planes, slots)
+    cdef Py_ssize_t n_nodes = block.shape[2], index, node
+    cdef fc_panel panel
+    for index in prange(planes.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+        node = index * FC_PANEL
+        panel = _panel(&out, index)
+        simd.pack(
+            &block[0, 0, node], n_nodes, panel_width(index, n_nodes), block.shape[0],
+            &scale[node], &panel, &moments[index, 0, 0],
+        )
+
+
+def accumulate(
+    const floating[:, :, :, ::1] seeds,
+    const floating[:, :, :, ::1] targets,
+    const int64_t[::1] slots,
+    Py_ssize_t n_seeds,
+    Py_ssize_t n_samples,
+    const int64_t[:, ::1] passes,
+    const int64_t[:, ::1] tiles,
+    double[:, :, :, ::1] sums,
+    int n_threads,
+):
+    """Add the first `n_samples` of the planes to `sums` (tile, sum, seed, target).
+
+    A row of `passes` is a pass and the index of its first sum. A row of `tiles` is a panel of
+    seeds and a panel of targets.
+    """
+    cdef const fc_kernels *simd = kernels(sizeof(floating))
+    cdef Planes x = _locate[floating](seeds, slots), y = _locate[floating](targets, slots)
+    cdef Py_ssize_t n_tiles = tiles.shape[0], task, run, tile, p
+    # Neighbouring tiles share panels, so a task takes several through each run of samples.
+    cdef Py_ssize_t span = max(1, min(16, n_tiles // (16 * n_threads)))
+    cdef fc_panel seed_panel, target_panel
+
+    for task in prange(
+        count_parts(n_tiles, span), nogil=True, num_threads=n_threads, schedule="dynamic"
+    ):
+        for run in range(count_parts(n_samples, FC_RUN)):
+            for tile in range(task * span, min(task * span + span, n_tiles)):
+                seed_panel = _panel(&x, tiles[tile, 0])
+                target_panel = _panel(&y, tiles[tile, 1])
+                for p in range(passes.shape[0]):
+                    simd.tile(
+                        passes[p, 0], &seed_panel, panel_width(tiles[tile, 0], n_seeds),
+                        &target_panel, run * FC_RUN, min(run * FC_RUN + FC_RUN, n_samples),
+                        &sums[tile, passes[p, 1], 0, 0],
+                    )
+
+
+def scatter(const double[:, :, :] values, const int64_t[:, ::1] tiles, floating[:, :] matrix):
+    """Copy `values` (tile, seed, target) to their places in `matrix`."""
+    cdef Py_ssize_t tile, row, column, i, j
+    with nogil:
+        for tile in range(tiles.shape[0]):
+            row, column = tiles[tile, 0], tiles[tile, 1]
+            for i in range(panel_width(row, matrix.shape[0])):
+                for j in range(panel_width(column, matrix.shape[1])):
+                    matrix[row * FC_PANEL + i, column * FC_PANEL + j] = values[tile, i, j]
+
+
+def mirror(floating[:, :] matrix, double offset, double sign):
+    """Set the upper triangle to ``offset + sign * lower``."""
+    cdef Py_ssize_t n = matrix.shape[0], panel, i, j
+    with nogil:
+        for panel in range(count_parts(n, FC_PANEL)):
+            for j in range(panel * FC_PANEL + panel_width(panel, n)):
+                for i in range(max(j + 1, panel * FC_PANEL), min(panel * FC_PANEL + FC_PANEL, n)):
+                    matrix[j, i] = offset + sign * matrix[i, j]

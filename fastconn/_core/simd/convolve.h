@@ -1,0 +1,68 @@
+/* Wavelet coefficients by direct convolution, only at the samples that are kept. */
+
+/* Two accumulators per coefficient: enough chains to hide the latency of a multiply-add, with
+ * registers left for the taps. Both sizes divide FC_GROUP. */
+#define GROUP (N_REGISTERS == 32 ? 8 : 4)
+
+/* Where a coefficient's window starts in `diffs`, and the part of it inside its segment. */
+typedef struct {
+    ptrdiff_t start, from;
+    size_t length;
+} window;
+
+/* A segment holds its edge value beyond its ends, so its differences there are zero. */
+INLINE void weigh(const int clipped, const fc_wavelet *wavelet, const real *diffs, ptrdiff_t width,
+                  const window *windows, vec *re, vec *im)
+{
+    static const real zeros[LANES];
+    const real *taps = wavelet->taps;
+    UNROLL for (int g = 0; g < GROUP; g++) re[g] = im[g] = splat(0);
+
+    for (ptrdiff_t k = 0; k < wavelet->n_taps; k++) {
+        const ptrdiff_t offset = wavelet->offsets[k];
+        const real *row = diffs + offset * width;
+        const vec tap_re = splat(taps[2 * k]), tap_im = splat(taps[2 * k + 1]);
+        UNROLL for (int g = 0; g < GROUP; g++) {
+            const int inside = !clipped || (size_t)(offset - windows[g].from) < windows[g].length;
+            vec d = load(inside ? row + windows[g].start : zeros);
+            IN_REGISTER(d);
+            re[g] += d * tap_re;
+            im[g] += d * tap_im;
+        }
+    }
+}
+
+static void convolve(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t width,
+                     const int64_t *where, ptrdiff_t n, const void *gain, void *out, ptrdiff_t pitch)
+{
+    for (ptrdiff_t first = 0; first < n; first += GROUP) {
+        const ptrdiff_t count = smaller(GROUP, n - first);
+        window windows[GROUP];
+        int clipped = 0;
+        UNROLL for (int g = 0; g < GROUP; g++) {
+            const int64_t *at = where + 3 * (first + smaller(g, count - 1));
+            const ptrdiff_t start = at[0] - wavelet->lead;
+            const ptrdiff_t from = larger(0, at[1] + 1 - start), to = smaller(wavelet->n_taps, at[2] - start);
+            windows[g] = (window){start * width, from, larger(0, to - from)};
+            clipped |= to - from < wavelet->n_taps;
+        }
+
+        /* Lanes beyond `width` read the next row; they are never stored. */
+        for (ptrdiff_t lane = 0; lane < width; lane += LANES) {
+            vec re[GROUP], im[GROUP];
+            if (clipped)
+                weigh(1, wavelet, (const real *)diffs + lane, width, windows, re, im);
+            else
+                weigh(0, wavelet, (const real *)diffs + lane, width, windows, re, im);
+
+            const vec scale = load_first((const real *)gain + lane, width - lane);
+            UNROLL for (int g = 0; g < GROUP; g++) {
+                if (g < count) {
+                    real *to = (real *)out + 2 * (first + g) * pitch + lane;
+                    store_first(to, re[g] * scale, width - lane);
+                    store_first(to + pitch, im[g] * scale, width - lane);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,14 @@
+/* Every inner loop, for one instruction set and precision. setup.py sets FC_BITS and FC_TABLE. */
+#include "kernels.h"
+
+#include "vector.h"
+
+#include "convolve.h"
+#include "pack.h"
+#include "tile.h"
+
+const fc_kernels FC_TABLE = {
+    .convolve = convolve,
+    .pack = pack,
+    .tile = tile,
+};

@@ -1,0 +1,74 @@
+/* The interface between Cython and the inner loops.
+ *
+ * kernels.c is compiled once per instruction set and precision, and each build exports one
+ * fc_kernels table. `void *` stands for that table's precision, float or double.
+ *
+ * Vector lanes always run across nodes, never across time: a node's result is then one sum in one
+ * order, whatever the vector width or the number of threads.
+ */
+#ifndef FASTCONN_KERNELS_H
+#define FASTCONN_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Nodes that lie side by side in memory: one AVX-512 register of float32. */
+#define FC_PANEL 16
+/* Samples summed in working precision before the sum moves to float64. */
+#define FC_RUN 256
+/* The most wavelet coefficients that one pass over the taps computes. */
+#define FC_GROUP 8
+
+/* Per-sample quantities that `pack` derives from a coefficient z. */
+enum fc_plane {
+    FC_RE, FC_IM,
+    FC_TAN,       /* Im z / Re z */
+    FC_FLOOR,     /* the product of two nodes' floors is the rounding level of their lag */
+    FC_INVERSE,   /* 1 / |z| */
+    FC_UNIT_RE, FC_UNIT_IM,
+    FC_AMP,       /* |z| - 1 */
+    FC_LOG,       /* log2 |z| */
+    FC_N_PLANES
+};
+
+/* Per-node sums that `pack` adds to. */
+enum fc_moment { FC_POWER, FC_SUM_AMP, FC_SUM_AMP2, FC_SUM_LOG, FC_SUM_LOG2, FC_N_MOMENTS };
+
+/* Passes over a tile of pairs. pairs.pyx names the sums of each, in order. */
+enum fc_pass {
+    FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT, FC_PASS_SIGN,
+    FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
+};
+
+/* One panel of nodes: plane[p] is (samples, FC_PANEL), or NULL where it is not wanted. */
+typedef struct {
+    void *plane[FC_N_PLANES];
+} fc_panel;
+
+/* A wavelet, as weights on first differences. */
+typedef struct {
+    const void *taps;        /* (n_taps, 2): real and imaginary part */
+    const int64_t *offsets;  /* where each tap lies in the window, 0 to n_taps - 1 */
+    ptrdiff_t n_taps;
+    ptrdiff_t lead;          /* the window of sample t starts at t - lead */
+} fc_wavelet;
+
+typedef struct {
+    /* Coefficients of one panel at n samples. `diffs` is (times, width), with FC_PANEL readable
+     * values beyond its end. `where` is (n, 3): the sample, and its segment's start and stop.
+     * `out` is (n, 2, pitch). */
+    void (*convolve)(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t width,
+                     const int64_t *where, ptrdiff_t n, const void *gain,
+                     void *out, ptrdiff_t pitch);
+
+    /* Planes of one panel from `block` (n, 2, pitch), each lane times `scale`.
+     * `moments` is (FC_N_MOMENTS, FC_PANEL). */
+    void (*pack)(const void *block, ptrdiff_t pitch, ptrdiff_t width, ptrdiff_t n,
+                 const void *scale, const fc_panel *panel, double *moments);
+
+    /* Add samples start to stop, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
+    void (*tile)(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
+                 ptrdiff_t start, ptrdiff_t stop, double *sums);
+} fc_kernels;
+
+#endif

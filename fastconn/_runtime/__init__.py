@@ -1,0 +1,1 @@
+"""What every entry point shares: argument checks, machine limits, warnings and progress."""

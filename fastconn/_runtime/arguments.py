@@ -1,0 +1,69 @@
+"""Checks of single arguments, with errors that give the parameter, the value and the fix."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._core.arrays import Precision
+from .notices import listing
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked <= 0:
+        raise ValueError(f"{name} must be above zero, not {checked:g}.")
+    return checked
+
+
+def count(name: str, value: object, at_least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < at_least:
+        raise ValueError(f"{name} must be at least {at_least}, not {value}.")
+    return int(value)
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return str(value)
+    raise ValueError(
+        f"Unknown {name} {value!r}.{suggestion(value, options)} "
+        f"Choose from: {listing(options, most=40)}."
+    )
+
+
+def suggestion(value: object, options: Iterable[str]) -> str:
+    """Return " Did you mean ...?" for a near miss, and nothing otherwise."""
+    by_lower = {option.lower(): option for option in options}
+    close = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+
+
+def precision(dtype: DTypeLike) -> Precision:
+    for allowed in (np.float32, np.float64):
+        # NumPy reads None as float64.
+        if dtype is not None and np.dtype(allowed).name == _dtype_name(dtype):
+            return np.dtype(allowed)
+    raise ValueError(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
+
+
+def _dtype_name(dtype: DTypeLike) -> str | None:
+    try:
+        return np.dtype(dtype).name
+    except TypeError:
+        return None

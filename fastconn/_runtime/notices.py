@@ -1,0 +1,41 @@
+"""Warnings about doubtful data, which are shown to the user and kept with the result."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class DataWarning(UserWarning):
+    """Something in the data was left out, or makes part of the result doubtful."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fastconn":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def collect() -> Iterator[list[str]]:
+    """Gather the messages of the warnings given inside."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

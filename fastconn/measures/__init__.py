@@ -1,0 +1,1 @@
+"""The table of measures, and coupling within and across frequencies."""

@@ -1,0 +1,235 @@
+"""Coupling within one frequency: the public entry points."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._core.arrays import Complexes, Floats, Indices, Precision
+from .._runtime import notices
+from .._runtime.arguments import precision
+from .._runtime.limits import require_memory, threads
+from .._runtime.notices import listing, warn
+from .._runtime.progress import bar
+from ..signals._clean import read_clean, working_bytes
+from ..signals._frequencies import Freqs, choose_wavelets, warn_of_aliasing, warn_of_few_samples
+from ..signals._inputs import Data, open_recording
+from ..signals._picks import Picks, select
+from ..signals._recording import Nodes
+from ..signals._streams import ArrayStream, WaveletStream
+from ._matrices import fill_matrices, needs_of
+from ._results import describe, describe_signals, node_coords, pair_coords
+from ._sums import sums_bytes
+from ._table import Measure, look_up
+
+
+def connectivity(
+    data: Data,
+    freqs: Freqs = None,
+    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    *,
+    sfreq: float | None = None,
+    picks: Picks | None = None,
+    seeds: Picks | None = None,
+    n_cycles: float = 5.83,
+    step: float = 0.5,
+    dtype: DTypeLike = "float32",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Compute the coupling of every pair of nodes at every frequency.
+
+    Parameters
+    ----------
+    data : Raw | Epochs | SourceEstimate | list of SourceEstimate | path | array
+        The recording. An array is ``(nodes, times)`` or ``(epochs, nodes, times)``. Samples of
+        all clean segments and epochs are pooled.
+    freqs : array of float, optional
+        In Hz. By default four per octave from 1 to 128 Hz, cut to what the recording's rate and
+        length support.
+    measures : str | list of str
+        Names from `MEASURES`.
+    sfreq : float, optional
+        The sampling rate in Hz, which arrays need.
+    picks : names | channel types | indices, optional
+        The channels to use. By default the good MEG, EEG, SEEG, ECoG and DBS channels.
+    seeds : names | channel types | indices, optional
+        Compute only these nodes against all.
+    n_cycles : float
+        The wavelet's width: its Gaussian has ``sigma = n_cycles / (2 pi freq)`` seconds. The
+        default gives bands of half an octave.
+    step : float
+        The distance between the samples that are kept, in sigmas.
+    dtype : "float32" | "float64"
+        The precision of the kernels and of the measures.
+    n_threads : int, optional
+        By default the cores that this process may use. The result does not depend on it.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable ``(freq, seed, target)`` per measure, NaN where it is undefined, as on the
+        diagonal; ``power (freq, node)``, a one-sided density in the input's unit squared per Hz;
+        and ``n_samples (freq)``.
+    """
+    chosen, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
+    with notices.collect() as warnings:
+        recording = open_recording(data, sfreq, picks)
+        nodes = recording.nodes
+        rows = None if seeds is None else select("seeds", seeds, nodes.names, nodes.types)
+        planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
+        _check_size(len(planned), nodes, rows, chosen, working, working_bytes(recording, working))
+
+        signals = read_clean(recording, working, n_threads)
+        wavelets = choose_wavelets(freqs, signals.sfreq, signals.segments, n_cycles, step, 2)
+        warn_of_aliasing(wavelets)
+        warn_of_few_samples(wavelets, signals.segments)
+
+        n_samples = np.array([wavelet.counts(signals.segments).sum() for wavelet in wavelets])
+        values = [np.empty((len(wavelets), *_shape(nodes, rows)), working) for _ in chosen]
+        power = np.empty((len(wavelets), len(nodes)))
+        copies = []
+        with bar(progress, int(n_samples.sum()), "Connectivity") as advance:
+            for index, wavelet in enumerate(wavelets):
+                stream = WaveletStream(signals, wavelet, n_threads)
+                found = fill_matrices(stream, rows, chosen, [v[index] for v in values], advance)
+                power[index] = found.power * stream.unit**2 / wavelet.noise_bandwidth
+                copies.append(found.copies)
+        _warn_of_copies(np.concatenate(copies), nodes, chosen)
+
+    variables = _label(("freq", "seed", "target"), chosen, values)
+    variables["power"] = (("freq", "node"), power, {"long_name": "Power spectral density"})
+    variables["n_samples"] = ("freq", n_samples, {"long_name": "Samples pooled"})
+    coords = {"freq": ("freq", [wavelet.freq for wavelet in wavelets], {"units": "Hz"})}
+    attrs = describe(
+        "connectivity",
+        warnings,
+        n_cycles=wavelets[0].n_cycles,
+        step=wavelets[0].step,
+        dtype=working.name,
+        **describe_signals(signals),
+    )
+    return xr.Dataset(variables, coords | pair_coords(nodes, rows) | node_coords(nodes), attrs)
+
+
+def coupling(
+    coefs: ArrayLike,
+    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    *,
+    names: Iterable[str] | None = None,
+    seeds: Picks | None = None,
+    dtype: DTypeLike = "float32",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Compute the coupling of every pair of nodes from complex coefficients.
+
+    Parameters
+    ----------
+    coefs : complex array, shape (nodes, samples)
+        From any transform: wavelets, Hilbert, or the Fourier coefficients of many windows.
+        Samples that are not finite in some node are left out, with a warning.
+    measures : str | list of str
+        Names from `MEASURES`.
+    names : list of str, optional
+        The nodes' names. By default "0", "1" and so on.
+    seeds, dtype, n_threads, progress
+        As in `connectivity`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable ``(seed, target)`` per measure.
+    """
+    chosen, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
+    with notices.collect() as warnings:
+        array = _as_coefs(coefs)
+        nodes = Nodes.named(names, len(array))
+        rows = None if seeds is None else select("seeds", seeds, nodes.names)
+        _check_size(1, nodes, rows, chosen, working, 0)
+
+        values = [np.empty(_shape(nodes, rows), working) for _ in chosen]
+        with bar(progress, array.shape[1], "Coupling") as advance, np.errstate(all="ignore"):
+            stream = ArrayStream(array, working, n_threads)
+            found = fill_matrices(stream, rows, chosen, values, advance)
+        # The sums tell for free what a scan beforehand would take a tenth of the time to find.
+        if not np.isfinite(found.power).all():
+            stream = ArrayStream(_finite_part(array, nodes), working, n_threads, scan=True)
+            found = fill_matrices(stream, rows, chosen, values)
+        if len(flat := np.flatnonzero(found.power == 0)):
+            warn(f"Zero throughout, so their coupling is NaN: {nodes.listing(flat)}.")
+        _warn_of_copies(found.copies, nodes, chosen)
+
+    attrs = describe("coupling", warnings, n_samples=stream.n_samples, dtype=working.name)
+    return xr.Dataset(_label(("seed", "target"), chosen, values), pair_coords(nodes, rows), attrs)
+
+
+def _as_coefs(coefs: ArrayLike) -> Complexes:
+    array = np.asarray(coefs)
+    if array.dtype.kind != "c":
+        raise TypeError(
+            f"coefs must be complex, not {array.dtype}. For real signals, use "
+            "fastconn.connectivity."
+        )
+    if array.ndim != 2 or not len(array) or array.shape[1] < 2:
+        raise ValueError(
+            f"coefs must be (nodes, samples) with at least 2 samples, but has shape {array.shape}."
+        )
+    return np.ma.filled(coefs, np.nan) if np.ma.is_masked(coefs) else array
+
+
+def _finite_part(coefs: Complexes, nodes: Nodes) -> Complexes:
+    finite = np.isfinite(coefs)
+    keep = finite.all(axis=0)
+    if keep.all():
+        return coefs
+    culprits = nodes.listing(np.flatnonzero(~finite.all(axis=1)))
+    if keep.sum() < 2:
+        raise ValueError(f"Fewer than 2 samples are finite in all nodes. Leave out: {culprits}.")
+    warn(f"Left out {np.sum(~keep)} samples with values that are not finite, in: {culprits}.")
+    return coefs[:, keep]
+
+
+def _shape(nodes: Nodes, seeds: Indices | None) -> tuple[int, int]:
+    return len(nodes if seeds is None else seeds), len(nodes)
+
+
+def _check_size(
+    n_freqs: int,
+    nodes: Nodes,
+    seeds: Indices | None,
+    measures: list[Measure],
+    dtype: Precision,
+    other_bytes: int,
+) -> None:
+    n_seeds, n_targets = _shape(nodes, seeds)
+    result = len(measures) * n_freqs * n_seeds * n_targets * dtype.itemsize
+    sums = sums_bytes(n_seeds, n_targets, needs_of(measures), lower=seeds is None)
+    require_memory(
+        result + sums + other_bytes,
+        f"A result of {len(measures)} x {n_freqs} x {n_seeds:,} x {n_targets:,} values "
+        "(measures, frequencies, seeds, targets)",
+        "Ask for fewer frequencies or measures, or for fewer nodes with seeds or picks.",
+    )
+
+
+def _label(dims: tuple[str, ...], measures: list[Measure], values: list[Floats]) -> dict[str, Any]:
+    return {
+        measure.name: (dims, array, {"long_name": measure.description})
+        for measure, array in zip(measures, values, strict=True)
+    }
+
+
+def _warn_of_copies(copies: Indices, nodes: Nodes, measures: list[Measure]) -> None:
+    if len(copies):
+        affected = listing((m.name for m in measures if "abs_lag" in m.needs), most=len(measures))
+        names = nodes.names
+        found = listing(f"({names[a]}, {names[b]})" for a, b in np.unique(copies, axis=0).tolist())
+        warn(
+            f"These pairs are copies of one signal, up to a factor and rounding: {found}. With no "
+            f"lag between them, they are NaN in {affected}."
+        )

@@ -1,0 +1,44 @@
+"""Labels and attributes that all results share."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Indices
+from .._version import __version__
+from ..signals import _segments
+from ..signals._clean import Signals
+from ..signals._recording import Nodes
+
+
+def pair_coords(nodes: Nodes, seeds: Indices | None) -> dict[str, Any]:
+    names = np.array(nodes.names)
+    return {"seed": names if seeds is None else names[seeds], "target": names}
+
+
+def node_coords(nodes: Nodes) -> dict[str, Any]:
+    coords: dict[str, Any] = {"node": np.array(nodes.names)}
+    if nodes.types is not None:
+        coords["ch_type"] = ("node", np.array(nodes.types))
+    if nodes.positions is not None:
+        for axis, values in zip("xyz", nodes.positions.T, strict=True):
+            coords[axis] = ("node", values, {"units": "m", "frame": nodes.frame})
+    return coords
+
+
+def describe(analysis: str, warnings: list[str], **parameters: Any) -> dict[str, Any]:
+    return {
+        "analysis": analysis,
+        **parameters,
+        "warnings": "\n".join(warnings),
+        "fastconn_version": __version__,
+    }
+
+
+def describe_signals(signals: Signals) -> dict[str, Any]:
+    return {
+        "sfreq": signals.sfreq,
+        "duration": signals.n_times / signals.sfreq,
+        "clean_duration": int(_segments.lengths(signals.segments).sum()) / signals.sfreq,
+        "n_segments": len(signals.segments),
+    }

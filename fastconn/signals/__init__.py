@@ -1,0 +1,1 @@
+"""Any input, to named channels in clean segments, to wavelet coefficients."""

@@ -1,0 +1,60 @@
+"""What every kind of input becomes before any of its samples are read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .._core.arrays import Floats, Indices
+from .._runtime.notices import listing
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Names, and where known MNE channel types and positions ``(nodes, 3)`` in metres."""
+
+    names: list[str]
+    types: list[str] | None = None
+    positions: Floats | None = None
+    frame: str = "head"
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @classmethod
+    def named(cls, names: Iterable[str] | None, n_nodes: int) -> "Nodes":
+        """Check the user's names, or number the nodes."""
+        texts = [str(name) for name in (range(n_nodes) if names is None else names)]
+        if len(texts) != n_nodes:
+            raise ValueError(f"There are {n_nodes} nodes, but {len(texts)} names.")
+        if twice := [name for name, n in Counter(texts).items() if n > 1]:
+            raise ValueError(f"Node names must differ, but these repeat: {listing(twice)}.")
+        return cls(texts)
+
+    def listing(self, indices: Indices) -> str:
+        return listing(self.names[index] for index in indices)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Named channels on one time axis, along which epochs lie end to end."""
+
+    nodes: Nodes
+    sfreq: float
+    n_times: int
+    #: What is left after the cuts that can be known without reading the samples.
+    spans: Indices
+    #: Returns ``(nodes, times)`` from a start to a stop within one span. Never written to.
+    read: Callable[[int, int], NDArray[Any]]
+    #: The relative rounding error of the samples as they were stored.
+    resolution: float
+    #: MNE's Info of all the input's channels, picked or not.
+    info: Any = None
+
+
+def resolution_of(dtype: DTypeLike) -> float:
+    stored = np.dtype(dtype)
+    return float(np.finfo(stored if stored.kind in "fc" else np.float64).eps)

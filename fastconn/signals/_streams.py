@@ -1,0 +1,122 @@
+"""Complex coefficients, handed out block by block so that no band is ever held whole."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import blocks, filterbank
+from .._core.arrays import Complexes, Floats, Indices, Precision, aligned
+from .._core.dispatch import RUN
+from ._clean import Signals
+from ._morlet import Morlet
+from ._recording import resolution_of
+
+# A block and the planes derived from it should stay in the processor's caches.
+_BLOCK_VALUES = 2**17
+# With many nodes it is the sums that leave the cache, so each visit to them must do more.
+_LONG_BLOCK = 1024
+
+
+@dataclass
+class Stream(ABC):
+    """The coefficients of all nodes at one frequency, at sizes that float32 can square."""
+
+    n_samples: int
+    dtype: Precision
+    #: Per node, what one stands for in the input's unit.
+    unit: Floats
+    #: Per node, a bound on the input's own rounding error, on the stream's scale.
+    noise: Floats
+    n_threads: int
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.unit)
+
+    @property
+    def block_length(self) -> int:
+        wanted = max(_BLOCK_VALUES // self.n_nodes, min(self.n_nodes, _LONG_BLOCK))
+        return min(self.n_samples, max(1, round(wanted / RUN)) * RUN)
+
+    @abstractmethod
+    def fill(self, start: int, block: Floats) -> None:
+        """Write the coefficients from `start` on to `block` (samples, 2, nodes)."""
+
+    def blocks(self) -> Iterator[tuple[int, Floats]]:
+        """Yield each block with its first sample. A block is overwritten by the next."""
+        length = self.block_length
+        buffer = aligned((length, 2, self.n_nodes), self.dtype)
+        for start in range(0, self.n_samples, length):
+            block = buffer[: self.n_samples - start]
+            self.fill(start, block)
+            yield start, block
+
+    def to_complex(self) -> Complexes:
+        """Return all coefficients as ``(nodes, samples)``, in the input's unit."""
+        coefs = np.empty((self.n_nodes, self.n_samples), np.result_type(self.dtype, np.complex64))
+        parts, unit = _parts(coefs), self.unit.astype(self.dtype)
+        for start, block in self.blocks():
+            blocks.to_complex(block, unit, parts, start, self.n_threads)
+        return coefs
+
+
+class WaveletStream(Stream):
+    """One wavelet's coefficients, computed on demand."""
+
+    def __init__(self, signals: Signals, wavelet: Morlet, n_threads: int) -> None:
+        self.signals = signals
+        self.where = wavelet.locate(signals.segments)
+        weights = wavelet.weights()
+        # A difference enters every later sample, so its tap is the sum of the later weights.
+        taps = np.cumsum(weights[::-1])[-2::-1]
+        self.lead = len(taps) // 2 - 1
+        # Taps a stride apart read the same rows for neighbouring samples: keep them together.
+        self.offsets = np.argsort(np.arange(len(taps)) % wavelet.stride, kind="stable")
+        self.taps = _parts(taps[self.offsets]).astype(signals.diffs.dtype)
+        noise = signals.noise * np.sqrt(np.sum(np.abs(weights) ** 2))
+        super().__init__(len(self.where), signals.diffs.dtype, signals.unit, noise, n_threads)
+
+    @property
+    def samples(self) -> Indices:
+        return self.where[:, 0].copy()
+
+    def fill(self, start: int, block: Floats) -> None:
+        signals = self.signals
+        filterbank.convolve(
+            signals.diffs, signals.n_times, self.taps, self.offsets, self.lead,
+            self.where[start:], signals.gain, block, self.n_threads,
+        )  # fmt: skip
+
+
+class ArrayStream(Stream):
+    """Coefficients that the user computed, as ``(nodes, samples)`` in any memory layout."""
+
+    def __init__(
+        self, coefs: Complexes, dtype: Precision, n_threads: int, *, scan: bool = False
+    ) -> None:
+        """Take each node's size from a few samples, or with `scan` from all."""
+        self.coefs = coefs
+        self.stored = np.complex64 if coefs.itemsize == 8 else np.complex128
+        unit = _largest(coefs, 1 if scan else max(1, coefs.shape[1] // 32))
+        self.gain = np.divide(1, unit, out=np.ones_like(unit), where=unit > 0)
+        noise = np.full(len(coefs), resolution_of(coefs.dtype))
+        super().__init__(coefs.shape[1], dtype, unit, noise, n_threads)
+
+    def fill(self, start: int, block: Floats) -> None:
+        piece = np.require(self.coefs[:, start : start + len(block)], self.stored, "A")
+        blocks.from_complex(_parts(piece), self.gain, block, self.n_threads)
+
+
+def _parts(values: Complexes) -> Floats:
+    """View complex values as real ones, with a last axis of two."""
+    return values[..., None].view(values.real.dtype)
+
+
+def _largest(coefs: Complexes, stride: int) -> Floats:
+    """Return each node's largest amplitude at that stride; of all samples, if those are silent."""
+    size: Floats = np.abs(coefs[:, ::stride]).max(axis=1).astype(float)
+    for node in np.flatnonzero(size == 0):
+        size[node] = np.abs(coefs[node]).max()
+    return size
