@@ -15,6 +15,14 @@ Precision = np.dtype[np.floating[Any]]
 _CACHE_LINE = 64
 
 
+def with_contiguous_rows(matrix: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """Return `matrix` as `dtype`, copied only if a kernel could not walk along its rows."""
+    step, along = matrix.strides
+    if matrix.dtype == dtype and matrix.flags.aligned and along == matrix.itemsize <= abs(step):
+        return matrix
+    return np.array(matrix, dtype, order="C")
+
+
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeros: bool = False) -> NDArray[Any]:
     """Allocate on a cache line: a vector load that straddles two lines costs double."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -17,8 +17,9 @@ def store(
 def survey(
     diffs: Floats,
     n_times: int,
+    n_nodes: int,
     segments: Indices,
     energy: Floats,
-    longest_still: Indices,
+    longest_still: Floats,
     n_threads: int,
 ) -> None: ...

@@ -28,6 +28,14 @@ cdef extern from "simd/kernels.h" nogil:
         Py_ssize_t lead
 
     ctypedef struct fc_kernels:
+        bint (*difference)(const void *, Py_ssize_t, void *, void *, double *) noexcept nogil
+        void (*survey)(const void *, Py_ssize_t, Py_ssize_t, double *, double *) noexcept nogil
+        void (*gather)(
+            const void *, Py_ssize_t, bint, Py_ssize_t, Py_ssize_t, const double *, void *,
+            Py_ssize_t) noexcept nogil
+        void (*spread)(
+            const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, void *,
+            Py_ssize_t) noexcept nogil
         void (*convolve)(
             const fc_wavelet *, const void *, Py_ssize_t, const int64_t *, Py_ssize_t,
             const void *, void *, Py_ssize_t) noexcept nogil

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import differences
-from .._core.arrays import Floats, Indices, Mask, Precision, aligned
+from .._core.arrays import Floats, Indices, Mask, Precision, aligned, with_contiguous_rows
 from .._core.dispatch import PANEL
 from .._runtime.notices import listing, warn
 from . import _segments
@@ -44,12 +44,12 @@ def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signal
     names, sfreq, n_times = recording.nodes.names, recording.sfreq, recording.n_times
     n_nodes = len(names)
     diffs = aligned((n_nodes * n_times + PANEL,), dtype, zeros=True)
-    scale, peak, energy = np.zeros((3, n_nodes))
-    n_invalid, longest_still = np.zeros((2, n_nodes), np.int64)
+    scale, peak = np.zeros((2, n_nodes))
+    n_invalid = np.zeros(n_nodes, np.int64)
     moving, invalid = np.zeros((2, n_times), np.uint8)
 
     for start, stop in _pieces(recording.spans, max(_SHORTEST_PIECE, _PIECE_VALUES // n_nodes)):
-        piece = np.require(recording.read(start, stop), np.float64, "A")
+        piece = with_contiguous_rows(recording.read(start, stop), np.float64)
         differences.store(piece, start, diffs, scale, peak, moving, invalid, n_invalid, n_threads)
 
     shortest_flat = max(2, math.ceil(round(_FLAT_SECONDS * sfreq, 6)))
@@ -64,7 +64,9 @@ def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signal
     if len(constant):
         warn(f"Cut {_describe(constant, sfreq)} in which every channel is constant.")
 
-    differences.survey(diffs, n_times, segments, energy, longest_still, n_threads)
+    padded = np.zeros((2, n_nodes + PANEL))
+    differences.survey(diffs, n_times, n_nodes, segments, padded[0], padded[1], n_threads)
+    energy, longest_still = padded[:, :n_nodes]
     alive = energy > 0
     _warn_of_flat(names, alive, longest_still + 1, shortest_flat, sfreq)
 
@@ -80,7 +82,7 @@ def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signal
 def _pieces(spans: Indices, length: int) -> Iterator[tuple[int, int]]:
     """Split spans into pieces that overlap by the one sample which a difference needs."""
     for first, last in spans.tolist():
-        for start in range(first, max(last - 1, first + 1), length):
+        for start in range(first, last - 1, length):
             yield start, min(start + length + 1, last)
 
 
@@ -98,7 +100,7 @@ def _describe(cuts: Indices, sfreq: float) -> str:
 
 
 def _nothing_left(recording: Recording, n_invalid: Indices) -> ValueError:
-    never_finite = np.flatnonzero(n_invalid >= max(1, _segments.lengths(recording.spans).sum()))
+    never_finite = np.flatnonzero(n_invalid >= _segments.lengths(recording.spans).sum())
     if len(never_finite):
         return ValueError(
             f"No value is finite in: {recording.nodes.listing(never_finite)}. "
@@ -111,7 +113,7 @@ def _nothing_left(recording: Recording, n_invalid: Indices) -> ValueError:
 
 
 def _warn_of_flat(
-    names: list[str], alive: Mask, longest_flat: Indices, shortest: int, sfreq: float
+    names: list[str], alive: Mask, longest_flat: Floats, shortest: int, sfreq: float
 ) -> None:
     if not alive.all():
         warn(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import blocks, filterbank
-from .._core.arrays import Complexes, Floats, Indices, Precision, aligned
+from .._core.arrays import Complexes, Floats, Indices, Precision, aligned, with_contiguous_rows
 from .._core.dispatch import RUN
 from ._clean import Signals
 from ._morlet import Morlet
@@ -74,7 +74,7 @@ class WaveletStream(Stream):
         self.lead = len(taps) // 2 - 1
         # Taps a stride apart read the same rows for neighbouring samples: keep them together.
         self.offsets = np.argsort(np.arange(len(taps)) % wavelet.stride, kind="stable")
-        self.taps = _parts(taps[self.offsets]).astype(signals.diffs.dtype)
+        self.taps = _parts(taps[self.offsets, None]).astype(signals.diffs.dtype)
         noise = signals.noise * np.sqrt(np.sum(np.abs(weights) ** 2))
         super().__init__(len(self.where), signals.diffs.dtype, signals.unit, noise, n_threads)
 
@@ -98,20 +98,21 @@ class ArrayStream(Stream):
     ) -> None:
         """Take each node's size from a few samples, or with `scan` from all."""
         self.coefs = coefs
-        self.stored = np.complex64 if coefs.itemsize == 8 else np.complex128
+        single = coefs.itemsize == 8 and dtype == np.float32
+        self.stored = np.complex64 if single else np.complex128
         unit = _largest(coefs, 1 if scan else max(1, coefs.shape[1] // 32))
         self.gain = np.divide(1, unit, out=np.ones_like(unit), where=unit > 0)
         noise = np.full(len(coefs), resolution_of(coefs.dtype))
         super().__init__(coefs.shape[1], dtype, unit, noise, n_threads)
 
     def fill(self, start: int, block: Floats) -> None:
-        piece = np.require(self.coefs[:, start : start + len(block)], self.stored, "A")
+        piece = with_contiguous_rows(self.coefs[:, start : start + len(block)], self.stored)
         blocks.from_complex(_parts(piece), self.gain, block, self.n_threads)
 
 
 def _parts(values: Complexes) -> Floats:
-    """View complex values as real ones, with a last axis of two."""
-    return values[..., None].view(values.real.dtype)
+    """View complex values as twice as many real ones."""
+    return values.view(values.real.dtype)
 
 
 def _largest(coefs: Complexes, stride: int) -> Floats:

@@ -16,15 +16,25 @@ INLINE void weigh(const int clipped, const fc_wavelet *wavelet, const real *diff
 {
     static const real zeros[LANES];
     const real *taps = wavelet->taps;
-    UNROLL for (int g = 0; g < GROUP; g++) re[g] = im[g] = splat(0);
+    const real *rows[GROUP];
+    UNROLL for (int g = 0; g < GROUP; g++) {
+        re[g] = im[g] = splat(0);
+        /* As its own register, each load needs no arithmetic. */
+        const real *row = diffs + windows[g].start;
+        __asm__("" : "+r"(row));
+        rows[g] = row;
+    }
+    /* Taps jump about, which hides from the hardware that the next group's rows follow. */
+    const char *ahead = (const char *)(rows[GROUP - 1] + wavelet->n_taps * width);
 
     for (ptrdiff_t k = 0; k < wavelet->n_taps; k++) {
         const ptrdiff_t offset = wavelet->offsets[k];
-        const real *row = diffs + offset * width;
+        const ptrdiff_t at = offset * width;
+        __builtin_prefetch(ahead + k * width * (sizeof(real) / 2), 0, 2);
         const vec tap_re = splat(taps[2 * k]), tap_im = splat(taps[2 * k + 1]);
         UNROLL for (int g = 0; g < GROUP; g++) {
             const int inside = !clipped || (size_t)(offset - windows[g].from) < windows[g].length;
-            vec d = load(inside ? row + windows[g].start : zeros);
+            vec d = load(inside ? rows[g] + at : zeros);
             IN_REGISTER(d);
             re[g] += d * tap_re;
             im[g] += d * tap_im;

@@ -5,9 +5,15 @@
 
 #include "convolve.h"
 #include "pack.h"
+#include "scan.h"
 #include "tile.h"
+#include "transpose.h"
 
 const fc_kernels FC_TABLE = {
+    .difference = difference,
+    .survey = survey,
+    .gather = gather,
+    .spread = spread,
     .convolve = convolve,
     .pack = pack,
     .tile = tile,

@@ -54,6 +54,24 @@ typedef struct {
 } fc_wavelet;
 
 typedef struct {
+    /* The n differences of n + 1 values, whose sizes are also added to `activity`. Both outputs
+     * are padded to whole panels. `extremes` gets the largest difference and the largest value.
+     * Returns whether all are finite. */
+    int (*difference)(const void *values, ptrdiff_t n, void *steps, void *activity, double *extremes);
+
+    /* Per lane of `diffs` (n, width): add its squares to `energy`, and raise `longest_still` to
+     * its longest run of zeros. Reads and writes whole panels. */
+    void (*survey)(const void *diffs, ptrdiff_t width, ptrdiff_t n, double *energy, double *longest_still);
+
+    /* out[t * pitch + row] = rows[row][t] * gain[row]. Rows lie `stride` bytes apart, and hold
+     * doubles if `wide`. */
+    void (*gather)(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
+                   const double *gain, void *out, ptrdiff_t pitch);
+
+    /* out[row * out_pitch + t] = columns[t * pitch + row] * gain[row]. */
+    void (*spread)(const void *columns, ptrdiff_t pitch, ptrdiff_t n_rows, ptrdiff_t n,
+                   const void *gain, void *out, ptrdiff_t out_pitch);
+
     /* Coefficients of one panel at n samples. `diffs` is (times, width), with FC_PANEL readable
      * values beyond its end. `where` is (n, 3): the sample, and its segment's start and stop.
      * `out` is (n, 2, pitch). */

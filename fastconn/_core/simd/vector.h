@@ -99,7 +99,19 @@ INLINE void carry(double *total, vec v)
 #endif
 }
 
+/* LANES doubles times `gain`, rounded to working precision. */
+INLINE vec narrow(const double *p, double gain)
+{
+#if FC_BITS == 32 && defined(__AVX512F__)
+    const __m256 low = _mm512_cvtpd_ps(_mm512_loadu_pd(p) * gain), high = _mm512_cvtpd_ps(_mm512_loadu_pd(p + 8) * gain);
+    return _mm512_insertf32x8(_mm512_castps256_ps512(low), high, 1);
+#else
+    return __builtin_convertvector(*(const wide_vec *)p * gain, vec);
+#endif
+}
+
 INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
+INLINE vec vmax(vec a, vec b) { return choose((ivec)(a > b), a, b); }
 INLINE vec vabs(vec v) { return (vec)((ivec)v & BY_PRECISION(INT32_MAX, INT64_MAX)); }
 
 INLINE vec vsqrt(vec v)
