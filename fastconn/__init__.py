@@ -22,9 +22,9 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
-    from . import plot as plot
+    from . import simulate as simulate
 
-_SUBPACKAGES = ("plot",)
+_SUBPACKAGES = ("simulate",)
 
 __all__ = [
     "MEASURES",

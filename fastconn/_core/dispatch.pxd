@@ -8,7 +8,7 @@ cdef extern from "simd/threads.h" nogil:
 
 cdef extern from "simd/kernels.h" nogil:
     enum:
-        FC_PANEL, FC_RUN, FC_GROUP
+        FC_PANEL, FC_RUN, FC_GROUP, FC_STRIP
     enum:
         FC_RE, FC_IM, FC_TAN, FC_FLOOR, FC_INVERSE, FC_UNIT_RE, FC_UNIT_IM, FC_AMP, FC_LOG
         FC_N_PLANES
@@ -39,6 +39,9 @@ cdef extern from "simd/kernels.h" nogil:
         void (*convolve)(
             const fc_wavelet *, const void *, Py_ssize_t, const int64_t *, Py_ssize_t,
             const void *, void *, Py_ssize_t) noexcept nogil
+        void (*project)(
+            const void *, Py_ssize_t, Py_ssize_t, const void *, Py_ssize_t, void *,
+            Py_ssize_t) noexcept nogil
         void (*pack)(
             const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, const fc_panel *,
             double *) noexcept nogil

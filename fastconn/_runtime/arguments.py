@@ -11,6 +11,8 @@ from numpy.typing import DTypeLike
 from .._core.arrays import Precision
 from .notices import listing
 
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
 
 def number(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
@@ -45,6 +47,22 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
         f"Unknown {name} {value!r}.{suggestion(value, options)} "
         f"Choose from: {listing(options, most=40)}."
     )
+
+
+def probability(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not 0 < checked < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not {checked:g}.")
+    return checked
+
+
+def random_seed(random_state: RandomState) -> int:
+    """Return the seed to use, which results record so that any run can be repeated."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**63, dtype=np.int64))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**63))
+    return count("random_state", random_state, at_least=0)
 
 
 def suggestion(value: object, options: Iterable[str]) -> str:

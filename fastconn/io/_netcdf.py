@@ -156,4 +156,6 @@ def _to_json(value: Any) -> Any:
 def _from_json(item: dict[str, Any]) -> Any:
     if "fastconn_array" in item:
         return np.array(item["fastconn_array"], item["dtype"])
-    return tuple(item["fastconn_tuple"]) if "fastconn_tuple" in item else dict(item["fastconn_dict"])
+    return (
+        tuple(item["fastconn_tuple"]) if "fastconn_tuple" in item else dict(item["fastconn_dict"])
+    )

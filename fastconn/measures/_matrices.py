@@ -79,7 +79,9 @@ def _evaluate(
         defined = lagged = (means.seed.power > 0) & (means.target.power > 0) & (seed != target)
         if any(lag_based) and (same := defined & _no_lag(means)).any():
             tile, row, lane = np.nonzero(same)
-            copies.append(np.column_stack([seed[tile, row, 0], target[tile, 0, lane], first + tile]))
+            copies.append(
+                np.column_stack([seed[tile, row, 0], target[tile, 0, lane], first + tile])
+            )
             lagged = defined & ~same
 
         for measure, needs_lag, matrix in zip(measures, lag_based, matrices, strict=True):

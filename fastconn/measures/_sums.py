@@ -84,7 +84,7 @@ class _Side:
 
     def mean_power(self) -> Floats:
         """Return the mean of ``|z|²`` per node, on the stream's scale."""
-        total = self.moments[:, pairs.MOMENTS["power"]].ravel()[: self.n_nodes]
+        total: Floats = self.moments[:, pairs.MOMENTS["power"]].ravel()[: self.n_nodes]
         return total / self.stream.n_samples / self.scale.astype(float) ** 2
 
     def means(self) -> dict[str, Floats]:

@@ -90,7 +90,7 @@ def _constant(moving: Mask, spans: Indices, shortest: int) -> Indices:
     """Find the stretches of at least `shortest` samples in which nothing moves."""
     # A span's first sample has nothing before it to equal.
     repeats = _segments.remove(spans + np.array([1, 0]), _segments.runs(moving))
-    stretches = repeats - np.array([1, 0])
+    stretches: Indices = repeats - np.array([1, 0])
     return stretches[_segments.lengths(stretches) >= shortest]
 
 

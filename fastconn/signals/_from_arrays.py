@@ -44,7 +44,7 @@ def from_epoch_arrays(
         index = int(stops.searchsorted(start, "right"))
         first = spans[index, 0]
         piece = epochs[index][rows, start - first : stop - first]
-        return piece.astype(float).filled(np.nan) if np.ma.isMaskedArray(piece) else piece
+        return np.ma.filled(piece.astype(float), np.nan) if np.ma.isMaskedArray(piece) else piece
 
     nodes = Nodes(np.array(names, dtype=object)[rows].tolist())
     return Recording(nodes, sfreq, int(stops[-1]), spans, read, resolution_of(epochs[0].dtype))

@@ -51,7 +51,9 @@ def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
 
     @functools.lru_cache(maxsize=1)
     def epoch(index: int) -> Any:
-        return epochs.get_data(item=index, verbose="warning")[0] if loaded is None else loaded[index]
+        return (
+            epochs.get_data(item=index, verbose="warning")[0] if loaded is None else loaded[index]
+        )
 
     def read(start: int, stop: int) -> NDArray[Any]:
         index, first = divmod(start, length)

@@ -29,7 +29,7 @@ def select(
     if isinstance(picks, slice):
         chosen = everything[picks]
     else:
-        wanted = np.atleast_1d(picks if isinstance(picks, str | int | np.generic) else list(picks))
+        wanted = np.array([picks] if isinstance(picks, str | int | np.generic) else list(picks))
         if wanted.ndim != 1:
             raise ValueError(f"{parameter} must be a flat list, but has shape {wanted.shape}.")
         if not wanted.size:

@@ -56,5 +56,5 @@ class Recording:
 
 
 def resolution_of(dtype: DTypeLike) -> float:
-    stored = np.dtype(dtype)
+    stored: np.dtype[Any] = np.dtype(dtype)
     return float(np.finfo(stored if stored.kind in "fc" else np.float64).eps)

@@ -5,6 +5,7 @@
 
 #include "convolve.h"
 #include "pack.h"
+#include "project.h"
 #include "scan.h"
 #include "tile.h"
 #include "transpose.h"
@@ -15,6 +16,7 @@ const fc_kernels FC_TABLE = {
     .gather = gather,
     .spread = spread,
     .convolve = convolve,
+    .project = project,
     .pack = pack,
     .tile = tile,
 };

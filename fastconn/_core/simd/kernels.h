@@ -18,6 +18,8 @@
 #define FC_RUN 256
 /* The most wavelet coefficients that one pass over the taps computes. */
 #define FC_GROUP 8
+/* Columns of a matrix of weights that are stored side by side. */
+#define FC_STRIP 32
 
 /* Per-sample quantities that `pack` derives from a coefficient z. */
 enum fc_plane {
@@ -78,6 +80,11 @@ typedef struct {
     void (*convolve)(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t width,
                      const int64_t *where, ptrdiff_t n, const void *gain,
                      void *out, ptrdiff_t pitch);
+
+    /* out (n, pitch) = rows (n, depth) times weights, for the first `width` columns of `out`.
+     * `weights` is (depth, FC_STRIP). */
+    void (*project)(const void *rows, ptrdiff_t n, ptrdiff_t depth, const void *weights,
+                    ptrdiff_t width, void *out, ptrdiff_t pitch);
 
     /* Planes of one panel from `block` (n, 2, pitch), each lane times `scale`.
      * `moments` is (FC_N_MOMENTS, FC_PANEL). */

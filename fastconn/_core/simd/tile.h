@@ -16,10 +16,10 @@ INLINE int count_sums(const int pass)
     }
 }
 
-/* Seeds per register tile: as many as leave half the registers for operands and constants. */
+/* Seeds per register tile: as many as leave eight registers for operands and constants. */
 INLINE int count_rows(const int pass)
 {
-    const int fit = N_REGISTERS / 2 / count_sums(pass);
+    const int fit = (N_REGISTERS - 8) / count_sums(pass);
     return fit >= 8 ? 8 : fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
 }
 

@@ -1,0 +1,42 @@
+# Every target sets up what it needs, in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastconn/_core/simd/*)
+
+.PHONY: demo test bench lint build clean
+
+demo: build
+	$(BIN)/fastconn demo --overwrite
+
+test: build $(VENV)/has-test
+	$(BIN)/python -m pytest -q $(ARGS)
+
+bench: build $(VENV)/has-bench
+	$(BIN)/python -m pytest -q bench --benchmark-quiet $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(BIN):$$PATH" cython-lint fastconn/_core/*.pyx fastconn/_core/*.pxd
+	$(BIN)/mypy
+
+build: $(VENV)/built
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info fastconn/_core/*.so
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@ $(VENV)/built
+
+$(VENV)/built: $(KERNELS) | $(VENV)/installed
+	$(BIN)/python setup.py -q build_ext --inplace
+	touch $@
+
+# Asking pip for an extra would compile the kernels again, so read its list from pyproject.toml.
+$(VENV)/has-%: $(VENV)/installed
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@

@@ -1,0 +1,100 @@
+"""The commands. Each is a thin call into the library."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import xarray as xr
+
+from .._runtime import limits
+from ..io._atomic import check_destination
+from ..io._netcdf import save
+from ..measures import _connectivity
+from . import _options as o
+
+app = typer.Typer(
+    help="All-to-all coupling in MEG, EEG and SEEG.",
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.command()
+def connectivity(
+    recording: o.Recording,
+    output: o.Output,
+    measures: o.Measures = None,
+    fmin: o.Fmin = None,
+    fmax: o.Fmax = None,
+    per_octave: o.PerOctave = 4,
+    freqs: o.FreqList = None,
+    sfreq: o.Sfreq = None,
+    picks: o.Picks = None,
+    seeds: o.Seeds = None,
+    n_cycles: o.Cycles = 5.83,
+    step: o.Step = 0.5,
+    dtype: o.Dtype = "float32",
+    n_threads: o.Threads = None,
+    overwrite: o.Overwrite = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Compute the coupling of every pair of nodes at every frequency.
+
+    By default: wpli and oaec_log, from 1 to 128 Hz as far as the recording supports.
+    """
+    _check_output(output, recording, overwrite)
+    start = time.perf_counter()
+    result = _connectivity.connectivity(
+        recording,
+        o.frequencies(freqs, fmin, fmax, per_octave),
+        measures or ("wpli", "oaec_log"),
+        sfreq=sfreq,
+        picks=picks,
+        seeds=seeds,
+        n_cycles=n_cycles,
+        step=step,
+        dtype=dtype,
+        n_threads=n_threads,
+        progress=False if quiet else None,
+    )
+    save(result, output, overwrite)
+    if not quiet:
+        print(f"Wrote {output}: {_summary(result)}, in {time.perf_counter() - start:.1f} s.")
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path(
+        "fastconn-demo"
+    ),
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Simulate a recording with known coupling, and find it."""
+    from ._demo import run
+
+    if not run(output, overwrite):
+        raise typer.Exit(1)
+
+
+@app.command()
+def info() -> None:
+    """Show the version, the instruction set and the number of threads."""
+    for key, value in limits.info().items():
+        print(f"{key}: {', '.join(value) if isinstance(value, list) else value}")
+
+
+def _check_output(output: Path, recording: Path, overwrite: bool) -> None:
+    if output.exists() and recording.exists() and output.samefile(recording):
+        raise ValueError(f"{output} is the recording itself. Choose another name for the output.")
+    check_destination(output, overwrite)
+
+
+def _summary(result: xr.Dataset) -> str:
+    measures = ", ".join(str(name) for name in result.data_vars if "seed" in result[name].dims)
+    freqs = result.freq.values
+    return (
+        f"{measures} for {result.sizes['seed']} x {result.sizes['target']} nodes at "
+        f"{len(freqs)} frequencies from {freqs.min():.3g} to {freqs.max():.3g} Hz"
+    )

@@ -1,0 +1,68 @@
+"""Running a command: whatever goes wrong becomes one line and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from ._commands import app
+
+_INTERRUPTED = 130
+_LIST_OPTIONS = {"--measures", "--freqs", "--picks", "--seeds", "--ratios"}
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run ``fastconn`` with these arguments, by default those of the process."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # A scheduler ends a job with SIGTERM. As an interrupt, it lets temporary files be removed.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            status = app(_repeat_options(words), prog_name="fastconn", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        status = _INTERRUPTED
+    except Exception as error:
+        if os.environ.get("FASTCONN_DEBUG"):
+            raise
+        _say("error", _explain(error))
+        status = getattr(error, "exit_code", 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if status == _INTERRUPTED:
+        _say("error", "Interrupted.")
+    sys.exit(status)
+
+
+def _repeat_options(words: list[str]) -> list[str]:
+    """Turn ``--measures a b`` into ``--measures a --measures b``, which is what Typer reads."""
+    repeated: list[str] = []
+    option = None
+    for word in words:
+        if word.startswith("-"):
+            option = word if word in _LIST_OPTIONS else None
+        elif option and repeated[-1] != option and not _is_path(word):
+            repeated.append(option)
+        repeated.append(word)
+    return repeated
+
+
+def _is_path(word: str) -> bool:
+    """Whether this is the recording, given after a list."""
+    return (os.sep in word or "." in word) and os.path.exists(word)
+
+
+def _explain(error: Exception) -> str:
+    if hasattr(error, "format_message"):
+        return f"{error.format_message()} See --help."
+    if isinstance(error, ValueError | TypeError | OSError | MemoryError | ImportError):
+        return str(error) or type(error).__name__
+    return f"{type(error).__name__}: {error} (FASTCONN_DEBUG=1 shows where.)"
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"fastconn: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

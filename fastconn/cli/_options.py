@@ -1,0 +1,37 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..signals._frequencies import Freqs, Span
+
+Recording = Annotated[
+    Path, Argument(help="Any file that MNE reads, or a .npy array.", show_default=False)
+]
+Output = Annotated[Path, Option("--output", "-o", help="The NetCDF file to write.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
+Measures = Annotated[list[str] | None, Option(help="One or more measures.", metavar="NAME...")]
+Fmin = Annotated[float | None, Option(help="Lowest frequency in Hz.")]
+Fmax = Annotated[float | None, Option(help="Highest frequency in Hz.")]
+PerOctave = Annotated[float, Option(help="Frequencies per doubling.")]
+FreqList = Annotated[
+    list[float] | None, Option(help="Exact frequencies, instead of a range.", metavar="HZ...")
+]
+Sfreq = Annotated[float | None, Option(help="Sampling rate in Hz, for a .npy array.")]
+Picks = Annotated[list[str] | None, Option(help="Channel names or types.", metavar="NAME...")]
+Seeds = Annotated[list[str] | None, Option(help="Only these against all.", metavar="NAME...")]
+Cycles = Annotated[float, Option(help="Width of the wavelet.")]
+Step = Annotated[float, Option(help="Distance between kept samples, in sigmas.")]
+Dtype = Annotated[str, Option(help="float32 or float64.")]
+Threads = Annotated[int | None, Option(help="By default, all cores that may be used.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def frequencies(
+    freqs: list[float] | None, fmin: float | None, fmax: float | None, per_octave: float
+) -> Freqs:
+    if freqs and (fmin is not None or fmax is not None):
+        raise ValueError("Give either --freqs, or --fmin and --fmax.")
+    return freqs or Span(fmin, fmax, per_octave)
