@@ -1,4 +1,4 @@
-"""Pair accumulators: phase, lag and orthogonalized amplitude sums over tiles of PANEL x PANEL pairs.
+"""Pair accumulators: phase, lag and orthogonalized amplitude sums over square tiles of pairs.
 
 One thread owns a tile and adds its samples in order, so there are no locks, and the sums have the
 same bits for any number of threads.

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any
 
 from .._runtime.arguments import positive
@@ -22,7 +22,8 @@ def open_recording(data: Data, sfreq: float | None, picks: Picks | None) -> Reco
         sfreq = positive("sfreq", sfreq)
     if isinstance(data, str | os.PathLike):
         data = read_file(data)
-    if isinstance(data, Iterator):
+    # Epochs are iterators too, but have a length.
+    if isinstance(data, Iterator) and not isinstance(data, Sized):
         data = list(data)
 
     recording = _from_mne_object(data, picks)

@@ -1,8 +1,8 @@
 """Choosing nodes by name, index, mask or channel type."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,8 @@ def select(
     if isinstance(picks, slice):
         chosen = everything[picks]
     else:
-        wanted = np.array([picks] if isinstance(picks, str | int | np.generic) else list(picks))
+        several = isinstance(picks, Iterable) and not isinstance(picks, str)
+        wanted = np.array(list(cast(Iterable[Any], picks)) if several else [picks])
         if wanted.ndim != 1:
             raise ValueError(f"{parameter} must be a flat list, but has shape {wanted.shape}.")
         if not wanted.size:
