@@ -22,9 +22,11 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
+    from . import preprocess as preprocess
     from . import simulate as simulate
+    from . import source as source
 
-_SUBPACKAGES = ("simulate",)
+_SUBPACKAGES = ("preprocess", "simulate", "source")
 
 __all__ = [
     "MEASURES",

@@ -5,6 +5,7 @@ import mne
 import numpy as np
 import pytest
 
+import fastconn as fc
 from fastconn._core import dispatch
 
 mne.set_log_level("warning")
@@ -38,3 +39,33 @@ def simd(request):
     dispatch.select(request.param)
     yield request.param
     dispatch.select(before)
+
+
+@pytest.fixture(scope="session")
+def meg_raw(data):
+    """Five seconds of real MEG and EEG. Copy it before changing it."""
+    return mne.io.read_raw(data / "meg/sample_5s_raw.fif", preload=True)
+
+
+@pytest.fixture(scope="session")
+def head_forward(data, meg_raw):
+    """MEG and EEG of a real head, through its three-layer BEM, for a shell of 150 points."""
+    bem = mne.read_bem_solution(data / "meg/sample-320-320-320-bem-sol.fif")
+    trans = data / "meg/sample_audvis_trunc-trans.fif"
+    return mne.make_forward_solution(meg_raw.info, trans, fc.source.shell(150, bem=bem), bem)
+
+
+@pytest.fixture(scope="session")
+def cortex(data, meg_raw):
+    """The forward model, inverse and Desikan atlas of a coarse fsaverage under real sensors."""
+    folder = data / "anatomy"
+    info = meg_raw.copy().pick("meg").info
+    src = mne.setup_source_space("fsaverage5", "ico3", subjects_dir=folder, add_dist=False)
+    sphere = mne.make_sphere_model((0, 0.01, 0.04), None)
+    forward = mne.make_forward_solution(info, "fsaverage", src, sphere)
+    inverse = mne.minimum_norm.make_inverse_operator(
+        info, forward, mne.make_ad_hoc_cov(info), loose=0, depth=None, fixed=True
+    )
+    labels = mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=folder)
+    labels = [label for label in labels if not label.name.startswith(("unknown", "corpus"))]
+    return forward, inverse, labels

@@ -5,8 +5,11 @@ import math
 import os
 import resource
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
+
+import threadpoolctl
 
 from .._core import dispatch
 from .._version import __version__
@@ -56,6 +59,12 @@ def threads(n_threads: int | None) -> int:
     return int(min(dispatch.max_threads(), allowed, _cpu_quota()))
 
 
+def serial_blas() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread: its idle threads spin, and starve the kernels between its calls."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
+
+
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse work that cannot fit."""
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
@@ -67,6 +76,11 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} needs {n_bytes / 1e9:,.1f} GB of memory, but this process may use only "
             f"{limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return threadpoolctl.ThreadpoolController()
 
 
 @functools.cache

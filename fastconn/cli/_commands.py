@@ -11,7 +11,10 @@ from .._runtime import limits
 from ..io._atomic import check_destination
 from ..io._netcdf import save
 from ..measures import _connectivity
+from ..measures._table import MEASURES
+from ..signals._from_files import read_file
 from . import _options as o
+from ._sources import source_model, without_channels
 
 app = typer.Typer(
     help="All-to-all coupling in MEG, EEG and SEEG.",
@@ -32,7 +35,15 @@ def connectivity(
     freqs: o.FreqList = None,
     sfreq: o.Sfreq = None,
     picks: o.Picks = None,
+    exclude: o.Exclude = None,
     seeds: o.Seeds = None,
+    forward: o.Forward = None,
+    inverse: o.Inverse = None,
+    template: o.Template = False,
+    atlas: o.Atlas = None,
+    subjects_dir: o.SubjectsDir = None,
+    method: o.Method = None,
+    noise_cov: o.NoiseCov = None,
     n_cycles: o.Cycles = 5.83,
     step: o.Step = 0.5,
     dtype: o.Dtype = "float32",
@@ -46,13 +57,16 @@ def connectivity(
     """
     _check_output(output, recording, overwrite)
     start = time.perf_counter()
+    data = without_channels(read_file(recording), exclude)
+    source = source_model(data, forward, inverse, template, atlas, subjects_dir, method, noise_cov)
     result = _connectivity.connectivity(
-        recording,
+        data,
         o.frequencies(freqs, fmin, fmax, per_octave),
         measures or ("wpli", "oaec_log"),
         sfreq=sfreq,
         picks=picks,
         seeds=seeds,
+        source=source,
         n_cycles=n_cycles,
         step=step,
         dtype=dtype,
@@ -92,7 +106,7 @@ def _check_output(output: Path, recording: Path, overwrite: bool) -> None:
 
 
 def _summary(result: xr.Dataset) -> str:
-    measures = ", ".join(str(name) for name in result.data_vars if "seed" in result[name].dims)
+    measures = ", ".join(str(name) for name in result.data_vars if name in MEASURES)
     freqs = result.freq.values
     return (
         f"{measures} for {result.sizes['seed']} x {result.sizes['target']} nodes at "

@@ -12,7 +12,7 @@ import typer
 from ._commands import app
 
 _INTERRUPTED = 130
-_LIST_OPTIONS = {"--measures", "--freqs", "--picks", "--seeds", "--ratios"}
+_LIST_OPTIONS = {"--measures", "--freqs", "--picks", "--exclude", "--seeds", "--ratios"}
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -22,6 +22,16 @@ FreqList = Annotated[
 Sfreq = Annotated[float | None, Option(help="Sampling rate in Hz, for a .npy array.")]
 Picks = Annotated[list[str] | None, Option(help="Channel names or types.", metavar="NAME...")]
 Seeds = Annotated[list[str] | None, Option(help="Only these against all.", metavar="NAME...")]
+Exclude = Annotated[list[str] | None, Option(help="Channels to treat as bad.", metavar="NAME...")]
+Forward = Annotated[Path | None, Option(help="A forward model: analyse its sources.")]
+Inverse = Annotated[Path | None, Option(help="An inverse operator, in place of a beamformer.")]
+Template = Annotated[bool, Option("--template", help="EEG sources in an average head.")]
+Atlas = Annotated[str | None, Option(help="Collapse to these parcels: a name or an .annot file.")]
+SubjectsDir = Annotated[Path | None, Option(help="FreeSurfer's folder, for --atlas.")]
+Method = Annotated[
+    str | None, Option(help="dics or lcmv; with --inverse, dSPM, MNE, sLORETA or eLORETA.")
+]
+NoiseCov = Annotated[Path | None, Option(help="A noise covariance for the beamformer.")]
 Cycles = Annotated[float, Option(help="Width of the wavelet.")]
 Step = Annotated[float, Option(help="Distance between kept samples, in sigmas.")]
 Dtype = Annotated[str, Option(help="float32 or float64.")]

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._core.arrays import Complexes, Floats, Indices, Precision
 from .._runtime import notices
 from .._runtime.arguments import precision
-from .._runtime.limits import require_memory, threads
+from .._runtime.limits import require_memory, serial_blas, threads
 from .._runtime.notices import listing, warn
 from .._runtime.progress import bar
 from ..signals._clean import read_clean, working_bytes
 from ..signals._frequencies import Freqs, choose_wavelets, warn_of_aliasing, warn_of_few_samples
-from ..signals._inputs import Data, open_recording
+from ..signals._inputs import Data
 from ..signals._picks import Picks, select
 from ..signals._recording import Nodes
-from ..signals._streams import ArrayStream, WaveletStream
+from ..signals._source_model import SourceModel
+from ..signals._streams import ArrayStream
+from ._bands import Bands, describe_source, open_nodes
 from ._matrices import fill_matrices, needs_of
 from ._results import describe, describe_signals, node_coords, pair_coords
 from ._sums import sums_bytes
@@ -33,8 +35,10 @@ def connectivity(
     sfreq: float | None = None,
     picks: Picks | None = None,
     seeds: Picks | None = None,
+    source: SourceModel | None = None,
     n_cycles: float = 5.83,
     step: float = 0.5,
+    orthogonalize: bool = False,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -57,11 +61,16 @@ def connectivity(
         The channels to use. By default the good MEG, EEG, SEEG, ECoG and DBS channels.
     seeds : names | channel types | indices, optional
         Compute only these nodes against all.
+    source : Beamformer | MinimumNorm | Linear, optional
+        A model from `fastconn.source`, whose nodes take the place of the channels.
     n_cycles : float
         The wavelet's width: its Gaussian has ``sigma = n_cycles / (2 pi freq)`` seconds. The
         default gives bands of half an octave.
     step : float
         The distance between the samples that are kept, in sigmas.
+    orthogonalize : bool
+        Whether to remove all zero-lag correlation between the nodes first, in each band, by
+        symmetric orthogonalization. It needs a rank of at least the number of nodes.
     dtype : "float32" | "float64"
         The precision of the kernels and of the measures.
     n_threads : int, optional
@@ -74,12 +83,12 @@ def connectivity(
     xarray.Dataset
         A variable ``(freq, seed, target)`` per measure, NaN where it is undefined, as on the
         diagonal; ``power (freq, node)``, a one-sided density in the input's unit squared per Hz;
-        and ``n_samples (freq)``.
+        and ``n_samples (freq)``. With `source`, also ``mixing (freq, seed, target)``: the gain
+        of the seed's filter on the target's source.
     """
     chosen, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
-    with notices.collect() as warnings:
-        recording = open_recording(data, sfreq, picks)
-        nodes = recording.nodes
+    with notices.collect() as warnings, serial_blas():
+        recording, nodes = open_nodes(data, sfreq, picks, source)
         rows = None if seeds is None else select("seeds", seeds, nodes.names, nodes.types)
         planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
         _check_size(len(planned), nodes, rows, chosen, working, working_bytes(recording, working))
@@ -92,16 +101,24 @@ def connectivity(
         n_samples = np.array([wavelet.counts(signals.segments).sum() for wavelet in wavelets])
         values = [np.empty((len(wavelets), *_shape(nodes, rows)), working) for _ in chosen]
         power = np.empty((len(wavelets), len(nodes)))
-        copies = []
+        copies, mixing = [], None
+        bands = Bands(signals, recording.info, source, n_threads, orthogonalize)
         with bar(progress, int(n_samples.sum()), "Connectivity") as advance:
             for index, wavelet in enumerate(wavelets):
-                stream = WaveletStream(signals, wavelet, n_threads)
+                band = bands.band(wavelet)
+                stream = band.stream
                 found = fill_matrices(stream, rows, chosen, [v[index] for v in values], advance)
                 power[index] = found.power * stream.unit**2 / wavelet.noise_bandwidth
                 copies.append(found.copies)
+                if (leakage := band.mixing(rows)) is not None:
+                    mixing = np.empty_like(values[0]) if mixing is None else mixing
+                    mixing[index] = leakage
+                del band, stream
         _warn_of_copies(np.concatenate(copies), nodes, chosen)
 
     variables = _label(("freq", "seed", "target"), chosen, values)
+    if mixing is not None:
+        variables["mixing"] = (("freq", "seed", "target"), mixing, {"long_name": "Source mixing"})
     variables["power"] = (("freq", "node"), power, {"long_name": "Power spectral density"})
     variables["n_samples"] = ("freq", n_samples, {"long_name": "Samples pooled"})
     coords = {"freq": ("freq", [wavelet.freq for wavelet in wavelets], {"units": "Hz"})}
@@ -111,7 +128,9 @@ def connectivity(
         n_cycles=wavelets[0].n_cycles,
         step=wavelets[0].step,
         dtype=working.name,
+        orthogonalize=bool(orthogonalize),
         **describe_signals(signals),
+        **describe_source(source),
     )
     return xr.Dataset(variables, coords | pair_coords(nodes, rows) | node_coords(nodes), attrs)
 

@@ -22,7 +22,7 @@ def node_coords(nodes: Nodes) -> dict[str, Any]:
         coords["ch_type"] = ("node", np.array(nodes.types))
     if nodes.positions is not None:
         for axis, values in zip("xyz", nodes.positions.T, strict=True):
-            coords[axis] = ("node", values, {"units": "m", "frame": nodes.frame})
+            coords[axis] = ("node", values, {"units": "m", "frame": "head"})
     return coords
 
 

@@ -118,6 +118,8 @@ class Sums:
     targets: dict[str, Floats]
     #: Per target, the mean of ``|z|²`` on the stream's scale.
     power: Floats
+    #: Per target, what its coefficients were multiplied by.
+    scale: Floats
 
     def means(self, part: slice = slice(None)) -> PairMeans:
         rows, columns = self.tiles[part].T
@@ -167,7 +169,8 @@ def accumulate(
             advance(len(block))
         targets = target_side.means()
         own = targets if seed_side is target_side else seed_side.means()
-        return Sums(stream.n_samples, tiles, by_name, own, targets, target_side.mean_power())
+        power, scale = target_side.mean_power(), target_side.scale.astype(float)
+        return Sums(stream.n_samples, tiles, by_name, own, targets, power, scale)
 
     if "target_slope" not in by_name:
         return sweep(plan, advance)

@@ -34,6 +34,15 @@ class Signals:
     #: Per node, a bound on the input's own rounding error, as a multiple of `unit`.
     noise: Floats
 
+    def steps(self, start: int, stop: int) -> Floats:
+        """Return the differences as ``(times, nodes)`` in float64, on the scale of `unit`."""
+        n_nodes, panels = len(self.nodes), []
+        for first in range(0, n_nodes, PANEL):
+            width, offset = min(PANEL, n_nodes - first), first * self.n_times
+            rows = self.diffs[offset + start * width : offset + stop * width]
+            panels.append(rows.reshape(-1, width))
+        return np.hstack(panels) * self.gain.astype(float)
+
 
 def working_bytes(recording: Recording, dtype: Precision) -> int:
     return len(recording.nodes) * recording.n_times * dtype.itemsize

@@ -1,6 +1,8 @@
 """Opening a path, without loading more of it than its format demands."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +26,21 @@ def existing(path: str | os.PathLike[str]) -> Path:
 def read_file(path: str | os.PathLike[str]) -> Any:
     """Return the MNE object or the array in a file."""
     found = existing(path)
-    try:
+    with reading(found, "a recording"):
         return _read(found)
+
+
+@contextmanager
+def reading(path: Path, what: str) -> Iterator[None]:
+    """Turn a reader's failure into an error that names the file."""
+    try:
+        yield
     except (PermissionError, MemoryError):
         raise
     except Exception as error:
         # On a damaged file, the readers fail in every way that Python has.
         cause = " ".join(str(error).split()) or type(error).__name__
-        raise ValueError(f"Cannot read {found} as a recording: {cause}") from error
+        raise ValueError(f"Cannot read {path} as {what}: {cause}") from error
 
 
 def _read(path: Path) -> Any:

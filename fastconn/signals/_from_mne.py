@@ -21,7 +21,7 @@ _NOT_BRAIN = re.compile(r"e[ck]g|eog|emg|^(dc\d+|resp\w*|trig\w*|status)$", re.I
 
 
 def from_raw(raw: Any, picks: Picks | None) -> Recording:
-    rows, nodes = _channels(raw.info, picks)
+    rows, nodes = channels_of(raw.info, picks)
     sfreq, n_times = float(raw.info["sfreq"]), int(raw.n_times)
 
     def read(start: int, stop: int) -> NDArray[Any]:
@@ -40,7 +40,7 @@ def from_raw(raw: Any, picks: Picks | None) -> Recording:
 
 
 def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
-    rows, nodes = _channels(epochs.info, picks)
+    rows, nodes = channels_of(epochs.info, picks)
     if not epochs.preload:
         # Reading lazy epochs drops the rejected ones from the object, which is the user's.
         epochs = epochs.copy().drop_bad(verbose="warning")
@@ -102,7 +102,7 @@ def vertex_names(vertices: Sequence[Indices], surface: bool) -> list[str]:
     return [f"{part}.{v}" for part, numbers in zip(parts, vertices, strict=False) for v in numbers]
 
 
-def _channels(info: Any, picks: Picks | None) -> tuple[Indices, Nodes]:
+def channels_of(info: Any, picks: Picks | None) -> tuple[Indices, Nodes]:
     names, types, bads = info["ch_names"], info.get_channel_types(), set(info["bads"])
     if picks is not None:
         rows = select("picks", picks, names, types, bads)

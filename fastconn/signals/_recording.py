@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,11 @@ from .._runtime.notices import listing
 
 @dataclass(frozen=True)
 class Nodes:
-    """Names, and where known MNE channel types and positions ``(nodes, 3)`` in metres."""
+    """Names, and where known MNE channel types and head-frame positions in metres."""
 
     names: list[str]
     types: list[str] | None = None
     positions: Floats | None = None
-    frame: str = "head"
 
     def __len__(self) -> int:
         return len(self.names)
@@ -33,6 +32,13 @@ class Nodes:
         if twice := [name for name, n in Counter(texts).items() if n > 1]:
             raise ValueError(f"Node names must differ, but these repeat: {listing(twice)}.")
         return cls(texts)
+
+    def take(self, rows: Indices) -> "Nodes":
+        return Nodes(
+            [self.names[row] for row in rows],
+            None if self.types is None else [self.types[row] for row in rows],
+            None if self.positions is None else self.positions[rows],
+        )
 
     def listing(self, indices: Indices) -> str:
         return listing(self.names[index] for index in indices)
@@ -53,6 +59,11 @@ class Recording:
     resolution: float
     #: MNE's Info of all the input's channels, picked or not.
     info: Any = None
+
+    def take(self, rows: Indices) -> "Recording":
+        if np.array_equal(rows, np.arange(len(self.nodes))):
+            return self
+        return replace(self, nodes=self.nodes.take(rows), read=lambda a, b: self.read(a, b)[rows])
 
 
 def resolution_of(dtype: DTypeLike) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import blocks, filterbank
+from .._core import blocks, filterbank, projection
 from .._core.arrays import Complexes, Floats, Indices, Precision, aligned, with_contiguous_rows
 from .._core.dispatch import RUN
 from ._clean import Signals
@@ -44,14 +44,17 @@ class Stream(ABC):
     def fill(self, start: int, block: Floats) -> None:
         """Write the coefficients from `start` on to `block` (samples, 2, nodes)."""
 
+    def read(self, start: int, buffer: Floats) -> Floats:
+        """Return the coefficients that `fill` would write: in `buffer`, or where they already are."""
+        self.fill(start, buffer)
+        return buffer
+
     def blocks(self) -> Iterator[tuple[int, Floats]]:
         """Yield each block with its first sample. A block is overwritten by the next."""
         length = self.block_length
         buffer = aligned((length, 2, self.n_nodes), self.dtype)
         for start in range(0, self.n_samples, length):
-            block = buffer[: self.n_samples - start]
-            self.fill(start, block)
-            yield start, block
+            yield start, self.read(start, buffer[: self.n_samples - start])
 
     def to_complex(self) -> Complexes:
         """Return all coefficients as ``(nodes, samples)``, in the input's unit."""
@@ -88,6 +91,50 @@ class WaveletStream(Stream):
             signals.diffs, signals.n_times, self.taps, self.offsets, self.lead,
             self.where[start:], signals.gain, block, self.n_threads,
         )  # fmt: skip
+
+
+class StoredStream(Stream):
+    """Another stream, computed once and held whole, for analyses that read it again."""
+
+    def __init__(self, stream: Stream) -> None:
+        super().__init__(
+            stream.n_samples, stream.dtype, stream.unit, stream.noise, stream.n_threads
+        )
+        self.whole = aligned((stream.n_samples, 2, stream.n_nodes), stream.dtype)
+        for start, block in self.blocks():
+            stream.fill(start, block)
+
+    def fill(self, start: int, block: Floats) -> None:
+        block[:] = self.read(start, block)
+
+    def read(self, start: int, buffer: Floats) -> Floats:
+        return self.whole[start : start + len(buffer)]
+
+
+class ProjectedStream(Stream):
+    """Another stream through a real matrix ``(nodes, channels)``, given in the input's units."""
+
+    def __init__(self, channels: Stream, matrix: Floats) -> None:
+        self.channels = channels
+        weights = matrix * channels.unit
+        unit = np.linalg.norm(weights, axis=1)
+        weights /= np.where(unit > 0, unit, 1)[:, None]
+        # Denormal weights would be slow, and add nothing.
+        weights[np.abs(weights) < 1e-20] = 0
+        noise = np.linalg.norm(weights * channels.noise, axis=1)
+        super().__init__(channels.n_samples, channels.dtype, unit, noise, channels.n_threads)
+
+        padded = np.pad(weights, [(0, -len(weights) % projection.STRIP), (0, 0)])
+        strips = padded.reshape(-1, projection.STRIP, channels.n_nodes).swapaxes(1, 2)
+        self.strips = aligned(strips.shape, self.dtype)
+        self.strips[:] = strips
+        self.buffer = aligned((channels.block_length, 2, channels.n_nodes), self.dtype)
+
+    def fill(self, start: int, block: Floats) -> None:
+        for first in range(0, len(block), len(self.buffer)):
+            part = block[first : first + len(self.buffer)]
+            source = self.channels.read(start + first, self.buffer[: len(part)])
+            projection.project(source, self.strips, part, self.n_threads)
 
 
 class ArrayStream(Stream):

@@ -1,3 +1,5 @@
 """Signals with known coupling, to check an analysis against."""
 
-__all__: list[str] = []
+from ._recording import recording
+
+__all__ = ["recording"]

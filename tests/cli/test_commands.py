@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 
+import mne
 import numpy as np
 import pytest
 import xarray as xr
@@ -102,3 +103,35 @@ def test_an_interrupt_leaves_no_file(tmp_path, rng, how):
         assert process.stderr.read() == "fastconn: error: Interrupted.\n"
     assert process.returncode == 130
     assert os.listdir(tmp_path) == ["x.npy"]
+
+
+def test_source_options(run, data, cortex):
+    forward, inverse, labels = cortex
+    fc.simulate.recording(forward, duration=5, n_background=30, random_state=0).save("a_raw.fif")
+    mne.write_forward_solution("a-fwd.fif", forward)
+    mne.minimum_norm.write_inverse_operator("a-inv.fif", inverse)
+    line = (
+        "connectivity a_raw.fif -o a.nc --overwrite --freqs 20 --measures coh --forward a-fwd.fif"
+    )
+
+    assert run(f"{line} --method lcmv --seeds lh.3")[0] == 0
+    assert fc.load("a.nc").mixing.shape == (1, 1, 1284)
+    assert run(f"{line} --atlas", data / "anatomy/fsaverage5/label/lh.aparc.annot")[0] == 0
+    assert list(fc.load("a.nc").node) == [label.name for label in labels]
+    assert run(f"{line} --inverse a-inv.fif --atlas aparc --subjects-dir", data / "anatomy")[0] == 0
+    expected = fc.connectivity("a_raw.fif", [20], "coh", source=fc.source.MinimumNorm(*cortex))
+    np.testing.assert_allclose(fc.load("a.nc").coh, expected.coh, atol=1e-4)
+
+    for more, message in [("--inverse a-inv.fif", "needs --atlas"), ("--template", "either")]:
+        assert message in run(f"{line} {more}")[2]
+
+
+@pytest.mark.filterwarnings("default::fastconn.DataWarning")
+def test_the_template(run, data):
+    line, path = (
+        "connectivity -o a.nc --freqs 10 --template",
+        data / "eeg-arithmetic/Subject00_1.edf",
+    )
+    assert "A2-A1 have neither" in run(line, path)[2]
+    status, out, err = run(f"{line} --exclude A2-A1", path)
+    assert (status, "457 x 457" in out, "average head" in err) == (0, True, True)

@@ -3,6 +3,8 @@
 /* Two accumulators per coefficient: enough chains to hide the latency of a multiply-add, with
  * registers left for the taps. Both sizes divide FC_GROUP. */
 #define GROUP (N_REGISTERS == 32 ? 8 : 4)
+/* Taps per partial sum. One long sum would round five times worse at low frequencies. */
+#define TAP_RUN 64
 
 /* Where a coefficient's window starts in `diffs`, and the part of it inside its segment. */
 typedef struct {
@@ -27,17 +29,24 @@ INLINE void weigh(const int clipped, const fc_wavelet *wavelet, const real *diff
     /* Taps jump about, which hides from the hardware that the next group's rows follow. */
     const char *ahead = (const char *)(rows[GROUP - 1] + wavelet->n_taps * width);
 
-    for (ptrdiff_t k = 0; k < wavelet->n_taps; k++) {
-        const ptrdiff_t offset = wavelet->offsets[k];
-        const ptrdiff_t at = offset * width;
-        __builtin_prefetch(ahead + k * width * (sizeof(real) / 2), 0, 2);
-        const vec tap_re = splat(taps[2 * k]), tap_im = splat(taps[2 * k + 1]);
+    for (ptrdiff_t first = 0; first < wavelet->n_taps; first += TAP_RUN) {
+        vec part_re[GROUP], part_im[GROUP];
+        UNROLL for (int g = 0; g < GROUP; g++) part_re[g] = part_im[g] = splat(0);
+        for (ptrdiff_t k = first; k < smaller(first + TAP_RUN, wavelet->n_taps); k++) {
+            const ptrdiff_t offset = wavelet->offsets[k], at = offset * width;
+            __builtin_prefetch(ahead + k * width * (sizeof(real) / 2), 0, 2);
+            const vec tap_re = splat(taps[2 * k]), tap_im = splat(taps[2 * k + 1]);
+            UNROLL for (int g = 0; g < GROUP; g++) {
+                const int inside = !clipped || (size_t)(offset - windows[g].from) < windows[g].length;
+                vec d = load(inside ? rows[g] + at : zeros);
+                IN_REGISTER(d);
+                part_re[g] += d * tap_re;
+                part_im[g] += d * tap_im;
+            }
+        }
         UNROLL for (int g = 0; g < GROUP; g++) {
-            const int inside = !clipped || (size_t)(offset - windows[g].from) < windows[g].length;
-            vec d = load(inside ? rows[g] + at : zeros);
-            IN_REGISTER(d);
-            re[g] += d * tap_re;
-            im[g] += d * tap_im;
+            re[g] += part_re[g];
+            im[g] += part_im[g];
         }
     }
 }

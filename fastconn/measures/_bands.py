@@ -1,0 +1,101 @@
+"""From the user's data and source model to the coefficients of the nodes, band by band."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import pairs
+from .._core.arrays import Floats, Indices, Precision
+from ..signals._clean import Signals
+from ..signals._inputs import Data, open_recording
+from ..signals._morlet import Morlet
+from ..signals._picks import Picks
+from ..signals._recording import Nodes, Recording
+from ..signals._source_model import Filters, SourceModel
+from ..signals._streams import ProjectedStream, StoredStream, Stream, WaveletStream
+from ._sums import accumulate, list_tiles
+from ._symmetric import symmetric_operator
+
+
+def open_nodes(
+    data: Data, sfreq: float | None, picks: Picks | None, source: SourceModel | None
+) -> tuple[Recording, Nodes]:
+    """Return the channels to read, and the nodes that they become."""
+    if source is not None and not isinstance(source, SourceModel):
+        raise TypeError(
+            "source must be a Beamformer, MinimumNorm or Linear from fastconn.source, not "
+            f"{type(source).__name__}."
+        )
+    recording = open_recording(data, sfreq, picks)
+    if source is None:
+        return recording, recording.nodes
+    return source._match(recording), source._nodes
+
+
+def describe_source(source: SourceModel | None) -> dict[str, Any]:
+    return {f"source_{key}": value for key, value in (source._describe() if source else {}).items()}
+
+
+@dataclass(frozen=True)
+class NodeBand:
+    stream: Stream
+    filters: Filters | None
+
+    def mixing(self, seeds: Indices | None) -> Floats | None:
+        """Return how much of each target's source is in each seed's estimate."""
+        if self.filters is None or self.filters.leads is None:
+            return None
+        return self.filters.weights[slice(None) if seeds is None else seeds] @ self.filters.leads
+
+
+class Bands:
+    """The one way from channels to nodes: the channels are filtered, and then projected."""
+
+    def __init__(
+        self,
+        signals: Signals,
+        info: Any,
+        source: SourceModel | None,
+        n_threads: int,
+        orthogonalize: bool = False,
+    ) -> None:
+        self.signals, self.n_threads, self.orthogonalize = signals, n_threads, orthogonalize
+        self.design = None if source is None else source._design(signals, info)
+
+    def band(self, wavelet: Morlet) -> NodeBand:
+        channels: Stream = WaveletStream(self.signals, wavelet, self.n_threads)
+        filters = self.design
+        if callable(filters) or self.orthogonalize:
+            channels = StoredStream(channels)
+            spectrum = real_cross_spectrum(channels)
+            filters = filters(spectrum) if callable(filters) else filters
+            if self.orthogonalize:
+                filters = _orthogonalized(filters, spectrum, channels.dtype)
+        if filters is None:
+            return NodeBand(channels, None)
+        return NodeBand(ProjectedStream(channels, filters.weights), filters)
+
+
+def real_cross_spectrum(stream: Stream) -> Floats:
+    """Return the mean of ``Re(x conj y)`` in the input's units. It is inverted, hence float64."""
+    tiles = list_tiles(stream.n_nodes, stream.n_nodes, lower=True)
+    sums = accumulate(stream, None, tiles, ["real"], np.dtype(np.float64))
+    spectrum = np.empty((stream.n_nodes, stream.n_nodes))
+    pairs.scatter(sums.means().real, tiles, spectrum)
+    pairs.mirror(spectrum, 0, 1)
+    unit = stream.unit / sums.scale
+    return spectrum * np.outer(unit, unit)
+
+
+def _orthogonalized(filters: Filters | None, spectrum: Floats, dtype: Precision) -> Filters:
+    weights = np.eye(len(spectrum)) if filters is None else filters.weights
+    gram = weights @ spectrum @ weights.T
+    # The sums are in float64, so the coefficients' own rounding enters only squared.
+    resolution = max(float(np.finfo(dtype).eps) ** 1.5, 1e-13)
+    # Sensors of different types have no common unit in which to be near each other.
+    spread = np.sqrt(np.diag(gram))
+    inverse = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    operator = symmetric_operator(gram * np.outer(inverse, inverse), resolution)
+    weights = (spread[:, None] * operator * inverse) @ weights
+    return Filters(weights, None if filters is None else filters.leads)

@@ -1,0 +1,13 @@
+"""Recipes for SEEG and MEG that MNE does not offer as one call."""
+
+from ._interictal import interictal_annotations
+from ._meg import SplitBandICA, band_covariance, split_band_ica
+from ._reference import white_matter_reference
+
+__all__ = [
+    "SplitBandICA",
+    "band_covariance",
+    "interictal_annotations",
+    "split_band_ica",
+    "white_matter_reference",
+]

@@ -1,0 +1,105 @@
+"""Finding interictal events: brief, broadband and widespread."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Mask
+from .._runtime.arguments import positive
+from .._runtime.limits import threads
+from .._runtime.progress import bar
+from ..signals import _segments
+from ..signals._clean import read_clean
+from ..signals._frequencies import choose_wavelets
+from ..signals._inputs import open_recording
+from ..signals._picks import Picks
+from ..signals._streams import WaveletStream
+from ._raw import as_raw
+
+_N_BANDS, _N_CYCLES, _STEP = 18, 5, 0.5
+
+
+def interictal_annotations(
+    raw: Any,
+    freqs: ArrayLike | None = None,
+    *,
+    picks: Picks | None = None,
+    window: float = 0.5,
+    threshold: float = 5,
+    share: float = 0.1,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Mark the windows in which many contacts show a broadband transient.
+
+    A contact shows one if its envelope exceeds its own mean by `threshold` standard deviations in
+    more than half of the bands.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw | path
+    freqs : array of float, optional
+        The bands, in Hz. By default 18, evenly spaced in logarithm from 3 Hz to 150 Hz, or to a
+        third of the sampling rate if that is lower.
+    picks : names | channel types | indices, optional
+        The contacts. By default the good brain channels.
+    window : float
+        In seconds.
+    threshold : float
+        In standard deviations.
+    share : float
+        The least share of the contacts that makes a window bad.
+    n_threads, progress
+        As in `fastconn.connectivity`.
+
+    Returns
+    -------
+    mne.Annotations
+        The recording's own annotations and ``BAD_interictal``, ready for ``raw.set_annotations``.
+    """
+    opened, n_threads = as_raw(raw), threads(n_threads)
+    threshold = positive("threshold", threshold)
+    if positive("share", share) > 1:
+        raise ValueError(f"share must be at most 1, not {share:g}.")
+    recording = open_recording(opened, None, picks)
+    sfreq = recording.sfreq
+    length = max(1, round(positive("window", window) * sfreq))
+    if freqs is None:
+        freqs = np.geomspace(3, min(150, sfreq / 3), _N_BANDS)
+    signals = read_clean(recording, np.dtype(np.float32), n_threads)
+    wavelets = choose_wavelets(freqs, sfreq, signals.segments, _N_CYCLES, _STEP, at_least=2)
+
+    n_bands = np.zeros((math.ceil(signals.n_times / length), len(signals.nodes)), int)
+    with bar(progress, len(wavelets), "Interictal events") as advance:
+        for wavelet in wavelets:
+            stream = WaveletStream(signals, wavelet, n_threads)
+            n_bands += _exceeding(stream, length, len(n_bands), threshold)
+            advance(1)
+    shares = (n_bands > len(wavelets) / 2)[:, signals.unit > 0].mean(axis=1)
+    spans = np.minimum(_segments.runs(shares >= share) * length, signals.n_times) / sfreq
+
+    annotations = opened.annotations.copy()
+    annotations.append(spans[:, 0] + opened.first_time, np.diff(spans)[:, 0], "BAD_interictal")
+    if annotations.orig_time is None:
+        # Without a date, set_annotations counts from the first sample.
+        annotations.onset -= opened.first_time
+    return annotations
+
+
+def _exceeding(stream: WaveletStream, length: int, n_windows: int, threshold: float) -> Mask:
+    """Return, per window and contact, whether the envelope passes the contact's limit."""
+    windows = stream.samples // length
+    highest = np.zeros((n_windows, stream.n_nodes))
+    total, squares = np.zeros((2, stream.n_nodes))
+    for start, block in stream.blocks():
+        power = block[:, 0] ** 2 + block[:, 1] ** 2
+        envelope = np.sqrt(power)
+        total += envelope.sum(axis=0, dtype=float)
+        squares += power.sum(axis=0, dtype=float)
+        touched, firsts = np.unique(windows[start : start + len(block)], return_index=True)
+        highest[touched] = np.maximum(highest[touched], np.maximum.reduceat(envelope, firsts))
+    mean = total / stream.n_samples
+    spread = np.sqrt(np.maximum(squares / stream.n_samples - mean**2, 0))
+    return highest > mean + threshold * spread

@@ -1,0 +1,150 @@
+"""A whole recording, with sources planted in a forward model."""
+
+import math
+from typing import Any
+
+import mne
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Floats
+from .._runtime.arguments import RandomState, count, number, positive, random_seed
+from ..signals._picks import Picks, select
+from ..source._forward import LeadField, load_forward
+
+_SOURCES_AT_ONCE = 32
+
+
+def recording(
+    forward: Any,
+    sources: Picks = (),
+    signals: ArrayLike | None = None,
+    *,
+    sfreq: float = 250,
+    duration: float | None = None,
+    freq: float = 10,
+    lag: float = math.pi / 2,
+    amplitude: float = 20e-9,
+    n_background: int = 200,
+    background: float = 4e-9,
+    sensor_noise: float = 0.1,
+    random_state: RandomState = None,
+) -> Any:
+    """Simulate MEG or EEG: planted sources, background activity and sensor noise.
+
+    Parameters
+    ----------
+    forward : mne.Forward | path
+        Where its orientations are free, a planted source points where its field is strongest,
+        and a background source at random.
+    sources : names | indices
+        The locations to plant, such as `fastconn.source.nearest_node` returns.
+    signals : array, shape (sources, times), optional
+        Their time courses, in units of `amplitude`. By default they share one half-octave
+        rhythm of unit variance at `freq`, each lagging the one before by `lag`.
+    sfreq : float
+        In Hz.
+    duration : float, optional
+        In seconds. By default 60, or the length of `signals`.
+    freq, lag : float
+        In Hz and radians.
+    amplitude : float
+        The size of the planted sources, in ampere-metres.
+    n_background : int
+        The number of sources of independent pink noise, at random locations.
+    background : float
+        The standard deviation of each, in ampere-metres.
+    sensor_noise : float
+        White noise, as a share of the standard deviation of the signal in each sensor type.
+    random_state : int | numpy.random.Generator, optional
+
+    Returns
+    -------
+    mne.io.RawArray
+        With the forward model's channels. Its description holds the seed.
+    """
+    forward = load_forward(forward)
+    field, seed = LeadField.of(forward), random_seed(random_state)
+    rng, sfreq = np.random.default_rng(seed), positive("sfreq", sfreq)
+    no_sources = not isinstance(sources, str | slice) and not np.size(sources)
+    planted = [] if no_sources else select("sources", sources, field.locations.names).tolist()
+    if signals is None:
+        n_times = round(positive("duration", 60 if duration is None else duration) * sfreq)
+        courses = _lagged_rhythm(len(planted), n_times, sfreq, freq, number("lag", lag), rng)
+    else:
+        courses = _checked(signals, len(planted), sfreq, duration)
+        n_times = courses.shape[1]
+
+    gain = field.gain[planted] / _type_sizes(field, field.gain.swapaxes(0, 1))[:, None]
+    strongest = np.linalg.eigh(gain.swapaxes(1, 2) @ gain)[1][..., -1]
+    strongest *= np.where(strongest[:, -1:] < 0, -1, 1)
+    leads = np.einsum("lca,la->cl", field.gain[planted], strongest)
+    data = positive("amplitude", amplitude) * leads @ courses
+
+    places = rng.integers(len(field.gain), size=count("n_background", n_background, at_least=0))
+    for first in range(0, len(places), _SOURCES_AT_ONCE):
+        gain = field.gain[places[first : first + _SOURCES_AT_ONCE]]
+        directions = rng.standard_normal((len(gain), gain.shape[2]))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        leads = number("background", background) * np.einsum("lca,la->cl", gain, directions)
+        noise = _pink(len(gain), n_times, sfreq, rng)
+        for start in range(0, n_times, 8192):
+            data[:, start : start + 8192] += leads @ noise[:, start : start + 8192]
+
+    levels = number("sensor_noise", sensor_noise) * _type_sizes(field, data)
+    for channel, level in zip(data, levels, strict=True):
+        channel += level * rng.standard_normal(n_times)
+    return mne.io.RawArray(data, _info(forward, field, sfreq, seed), verbose="warning")
+
+
+def _checked(signals: ArrayLike, n_sources: int, sfreq: float, duration: float | None) -> Floats:
+    courses = np.atleast_2d(signals)
+    if courses.dtype.kind not in "iuf" or courses.ndim != 2 or len(courses) != n_sources:
+        raise ValueError(
+            f"signals must be real and (sources, times), with {n_sources} sources, but are "
+            f"{courses.dtype} of shape {courses.shape}."
+        )
+    if duration is not None and round(duration * sfreq) != courses.shape[1]:
+        raise ValueError(f"signals last {courses.shape[1] / sfreq:g} s. Leave duration out.")
+    return courses.astype(float)
+
+
+def _lagged_rhythm(
+    n_sources: int, n_times: int, sfreq: float, freq: float, lag: float, rng: np.random.Generator
+) -> Floats:
+    if not 2 * sfreq / max(1, n_times) <= positive("freq", freq) < sfreq / 2:
+        raise ValueError(
+            f"freq must be under half of sfreq, and fit twice into the duration, but is {freq:g}."
+        )
+    band = np.exp(-0.5 * ((scipy.fft.fftfreq(n_times, 1 / sfreq) - freq) / (freq / 5.83)) ** 2)
+    rhythm = scipy.fft.ifft(band * scipy.fft.fft(rng.standard_normal(n_times)))
+    turned: Floats = (np.exp(-1j * lag * np.arange(n_sources))[:, None] * rhythm).real
+    return turned / float(rhythm.real.std())
+
+
+def _pink(n_sources: int, n_times: int, sfreq: float, rng: np.random.Generator) -> Floats:
+    """Noise of unit variance whose power falls as 1 / f, from 1 Hz on."""
+    n_fft = scipy.fft.next_fast_len(n_times, real=True)
+    slope = np.maximum(scipy.fft.rfftfreq(n_fft, 1 / sfreq), 1) ** -0.5
+    spectrum = rng.standard_normal((n_sources, 2 * len(slope))).view(complex) * slope
+    noise: Floats = scipy.fft.irfft(spectrum, n_fft)[:, :n_times]
+    return noise / noise.std(axis=1, keepdims=True)
+
+
+def _type_sizes(field: LeadField, by_channel: Floats) -> Floats:
+    """Return, per channel, the root mean square over all channels of its type."""
+    types = np.array(field.channels.types)
+    power = np.array([np.mean(values**2) for values in by_channel])
+    return np.sqrt([power[types == kind].mean() for kind in types])
+
+
+def _info(forward: Any, field: LeadField, sfreq: float, seed: int) -> Any:
+    info = mne.create_info(field.channels.names, sfreq, field.channels.types)
+    modelled = {channel["ch_name"]: channel for channel in forward["info"]["chs"]}
+    for channel in info["chs"]:
+        own = modelled[channel["ch_name"]]
+        channel.update(loc=own["loc"].copy(), coil_type=own["coil_type"])
+    info["dev_head_t"] = forward["info"]["dev_head_t"]
+    info["description"] = f"Simulated by fastconn with random_state={seed}"
+    return info

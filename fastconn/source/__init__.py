@@ -1,0 +1,17 @@
+"""From channels to nodes in the brain: pass a model as ``source=`` to any analysis."""
+
+from ._anatomy import nearest_node, split_labels
+from ._beamformer import Beamformer
+from ._linear import Linear
+from ._minimum_norm import MinimumNorm
+from ._template import shell, template_forward
+
+__all__ = [
+    "Beamformer",
+    "Linear",
+    "MinimumNorm",
+    "nearest_node",
+    "shell",
+    "split_labels",
+    "template_forward",
+]

@@ -1,0 +1,102 @@
+"""Finer atlases, and finding a node by its place."""
+
+import heapq
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Floats
+from .._runtime.arguments import count
+from .._runtime.notices import warn
+from ..signals._source_model import SourceModel
+from ._forward import LeadField, load_forward, location_names
+
+Folder = str | os.PathLike[str] | None
+
+
+def split_labels(
+    labels: Iterable[Any],
+    n_parcels: int,
+    *,
+    subject: str | None = None,
+    subjects_dir: Folder = None,
+) -> list[Any]:
+    """Halve the largest parcel across its longest axis, until there are enough.
+
+    Parameters
+    ----------
+    labels : list of mne.Label
+        Size is the number of vertices. For a group, split a template's labels and morph them.
+    n_parcels : int
+        The number wanted, such as 200 or 400 from Destrieux's 148.
+    subject : str, optional
+        By default that of the labels.
+    subjects_dir : path, optional
+        FreeSurfer's folder, which holds the subject's ``sphere`` surfaces.
+
+    Returns
+    -------
+    list of mne.Label
+        In the order of `labels`. Halves are named as by MNE: ``_div1`` and ``_div2``.
+    """
+    queue = [(-len(label.vertices), (index,), label) for index, label in enumerate(labels)]
+    count("n_parcels", n_parcels, at_least=max(1, len(queue)))
+    if n_parcels > (n_vertices := -sum(size for size, _, _ in queue)):
+        raise ValueError(f"n_parcels is {n_parcels}, but the labels hold {n_vertices} vertices.")
+    heapq.heapify(queue)
+    while len(queue) < n_parcels:
+        _, place, largest = heapq.heappop(queue)
+        for index, half in enumerate(largest.split(2, subject, subjects_dir)):
+            heapq.heappush(queue, (-len(half.vertices), (*place, index), half))
+    return [label for _, _, label in sorted(queue, key=lambda entry: entry[1])]
+
+
+def nearest_node(
+    source: Any, mni: ArrayLike, *, subject: str | None = None, subjects_dir: Folder = None
+) -> str:
+    """Return the name of the node nearest to an MNI coordinate.
+
+    Parameters
+    ----------
+    source : Beamformer | MinimumNorm | mne.Forward | mne.SourceSpaces
+        For a subject's `shell`, pass the template's, ``shell()``: the names are the same.
+    mni : array, shape (3,)
+        In millimetres.
+    subject : str, optional
+        The FreeSurfer subject whose Talairach transform leads to MNI. Without it, the MRI frame
+        is taken to be MNI, as it is for fsaverage and `template_forward`.
+    subjects_dir : path, optional
+    """
+    wanted = np.asarray(mni, float)
+    if wanted.shape != (3,) or not np.isfinite(wanted).all():
+        raise ValueError(f"mni must be three numbers in millimetres, not {mni!r}.")
+    if 0 < np.abs(wanted).max() < 0.2:
+        raise ValueError(f"mni must be in millimetres, but {mni!r} looks like metres.")
+    names, positions = _in_mri_frame(source)
+    if subject is not None and not subject.startswith("fsaverage"):
+        to_mni = mne.read_talxfm(subject, subjects_dir, verbose="warning")
+        positions = mne.transforms.apply_trans(to_mni, positions)
+    distances = np.linalg.norm(1000 * positions - wanted, axis=1)
+    nearest = int(np.nanargmin(distances))
+    if distances[nearest] > 25:
+        warn(f"The node nearest to {mni!r} is {distances[nearest]:.0f} mm away.")
+    return names[nearest]
+
+
+def _in_mri_frame(source: Any) -> tuple[list[str], Floats]:
+    if isinstance(source, mne.SourceSpaces):
+        if source[0]["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_MRI:
+            raise ValueError("This source space is in the head frame. Pass its forward model.")
+        return location_names(source), np.vstack([part["rr"][part["vertno"]] for part in source])
+    if isinstance(source, SourceModel):
+        nodes, to_mri = source._nodes, source._head_to_mri
+        if to_mri is None:
+            raise ValueError("This operator does not know its MRI. Pass its forward model.")
+    else:
+        field = LeadField.of(load_forward(source))
+        nodes, to_mri = field.locations, field.head_to_mri
+    return nodes.names, mne.transforms.apply_trans(to_mri, nodes.positions)

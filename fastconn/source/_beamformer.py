@@ -1,0 +1,168 @@
+"""Unit-gain beamformers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.arrays import Floats
+from .._runtime.arguments import choice, count, number
+from ..signals._clean import Signals
+from ..signals._recording import Recording
+from ..signals._source_model import Design, Filters, SourceModel
+from ._channels import name_rows
+from ._forward import LeadField, load, load_forward
+from ._parcels import Labels, Parcels
+from ._whitening import broadband_covariance, whitener
+
+_MEG = {"mag", "grad"}
+# Relative to the strongest: a dipole axis or a component of the data that is not there.
+_UNSEEN = 1e-12
+
+
+class Beamformer(SourceModel):
+    """Spatial filters that pass one location with unit gain and suppress the rest.
+
+    They are computed from the data during the analysis, so one object serves any recording that
+    shares the forward model. Node signals are in ampere-metres.
+
+    Parameters
+    ----------
+    forward : mne.Forward | path
+        With free or fixed orientations. A free one is turned to the direction of most power.
+    method : "dics" | "lcmv"
+        DICS designs filters for each frequency, from the real part of its cross-spectrum. LCMV
+        designs one set, from the broadband covariance.
+    reg : float
+        The diagonal is loaded with this times the mean eigenvalue.
+    noise_cov : mne.Covariance | path, optional
+        Whitens the channels. Without it, each sensor type is scaled by its own size.
+    rank : int | dict, optional
+        The rank of the data; a dict, as from `mne.compute_rank`, is summed. By default it is
+        estimated.
+    labels : list of mne.Label | dict, optional
+        Collapse the locations to these parcels. A dict maps each parcel's name to the names or
+        indices of its locations.
+
+    Attributes
+    ----------
+    names : list of str
+        The nodes: parcels, or locations such as "lh.12" and "vol.301".
+    positions : numpy.ndarray, shape (nodes, 3)
+        In the head frame, in metres.
+    """
+
+    def __init__(
+        self,
+        forward: Any,
+        *,
+        method: str = "dics",
+        reg: float = 0.05,
+        noise_cov: Any = None,
+        rank: int | Mapping[str, int] | None = None,
+        labels: Labels | None = None,
+    ) -> None:
+        self._method = choice("method", method, ("dics", "lcmv"))
+        self._reg = number("reg", reg)
+        if self._reg < 0:
+            raise ValueError(f"reg must not be negative, but is {reg}.")
+        rank = sum(rank.values()) if isinstance(rank, Mapping) else rank
+        self._rank = None if rank is None else count("rank", rank)
+        if noise_cov is not None:
+            noise_cov = load("noise_cov", noise_cov, mne.Covariance, mne.read_cov)
+        self._noise_cov = noise_cov
+
+        forward = load_forward(forward)
+        self._field = field = LeadField.of(forward)
+        self._parcels = (
+            None if labels is None else Parcels.of(labels, forward["src"], field.locations)
+        )
+        self._nodes = field.locations if self._parcels is None else self._parcels.nodes
+        self._head_to_mri = field.head_to_mri
+
+    def _describe(self) -> dict[str, Any]:
+        return {"method": self._method, "reg": self._reg, "whitened": self._noise_cov is not None}
+
+    def _match(self, recording: Recording) -> Recording:
+        modelled = self._field.channels
+        recording = name_rows(recording, modelled)
+        names, types = recording.nodes.names, recording.nodes.types
+        # A model of the MEG alone says nothing against EEG in the recording.
+        unwanted = set(types or ()) - set(modelled.types or ())
+        wanted = [row for row in range(len(names)) if not types or types[row] not in unwanted]
+        rows = self._field.rows([names[row] for row in wanted] or names)
+        if self._rank is not None and self._rank > len(rows):
+            raise ValueError(f"rank is {self._rank}, but there are only {len(rows)} channels.")
+        return replace(recording.take(np.array(wanted)), nodes=modelled.take(rows))
+
+    def _design(self, signals: Signals, info: Any) -> Design:
+        white = whitener(signals, info, self._noise_cov, self._rank)
+        gain = self._field.gain[:, self._field.rows(signals.nodes.names)]
+        only_meg = set(signals.nodes.types or ()) <= _MEG
+        axes = _visible_axes(white @ gain, 2 if only_meg else 3)
+        gain = gain @ axes
+        white_gain = np.ascontiguousarray((white @ gain).swapaxes(1, 2))
+        upright = axes[:, -1]
+
+        def filters(covariance: Floats) -> Filters:
+            covariance = white @ covariance @ white.T
+            loading = self._reg * np.trace(covariance) / white.shape[1]
+            weights, orientations = _unit_gain(white_gain, covariance, loading, upright)
+            leads = np.einsum("lca,la->cl", gain, orientations)
+            if self._parcels is not None:
+                weights, leads = _collapse(weights, leads, covariance, white, self._parcels)
+            return Filters(weights @ white, leads)
+
+        return filters if self._method == "dics" else filters(broadband_covariance(signals))
+
+
+def _visible_axes(gain: Floats, most: int) -> Floats:
+    """Return each location's strongest axes, (locations, axes, most); zeros for unseen ones."""
+    values, vectors = np.linalg.eigh(gain.swapaxes(1, 2) @ gain)
+    seen = values > _UNSEEN * values[:, -1:]
+    axes: Floats = (vectors * seen[:, None])[..., -most:]
+    return axes
+
+
+def _unit_gain(
+    gain: Floats, covariance: Floats, loading: float, upright: Floats
+) -> tuple[Floats, Floats]:
+    """Return filters (locations, channels) and orientations for `gain` (locations, axes, channels).
+
+    With C loaded, ``W C W'`` is the inverse of ``G' C⁻¹ G``, and the filter along its first
+    eigenvector u is the scalar beamformer of ``G u``.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    values = values + loading
+    inverse = (vectors / np.where(values > _UNSEEN * values[-1], values, np.inf)) @ vectors.T
+    weighted = (gain.reshape(-1, len(inverse)) @ inverse).reshape(gain.shape)
+    strengths, directions = np.linalg.eigh(weighted @ gain.swapaxes(1, 2))
+    strengths = np.where(strengths > _UNSEEN * strengths[:, -1:], strengths, np.inf)
+    locations, weakest = np.arange(len(gain)), strengths.argmin(axis=1)
+    orientations = directions[locations, :, weakest]
+    # The sign is free. As in MNE, point along the last axis: the normal, or else upward.
+    orientations *= np.where(np.sum(orientations * upright, axis=1) < 0, -1, 1)[:, None]
+    weights = np.einsum("la,lac->lc", orientations, weighted) / strengths[locations, weakest, None]
+    return weights, orientations
+
+
+def _collapse(
+    weights: Floats, leads: Floats, covariance: Floats, white: Floats, parcels: Parcels
+) -> tuple[Floats, Floats]:
+    """Average each parcel's filters, each with the sign that makes it agree with the others."""
+    merged = np.zeros((len(parcels.members), weights.shape[1]))
+    merged_leads = np.zeros((len(leads), len(parcels.members)))
+    for parcel, members in enumerate(parcels.members):
+        if not len(members):
+            continue
+        shared = weights[members] @ covariance @ weights[members].T
+        spread = np.sqrt(np.maximum(np.diag(shared), np.finfo(float).tiny))
+        component = np.linalg.eigh(shared / spread / spread[:, None])[1][:, -1]
+        signs = np.where(component < 0, -1, 1) * (-1 if component.sum() < 0 else 1)
+        merged_leads[:, parcel] = leads[:, members] @ signs / len(members)
+        total = signs @ weights[members]
+        if own_gain := total @ white @ merged_leads[:, parcel]:
+            merged[parcel] = total / own_gain
+    return merged, merged_leads

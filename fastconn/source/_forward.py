@@ -1,0 +1,88 @@
+"""Reading what we need from MNE's forward models."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.arrays import Floats, Indices
+from .._runtime.notices import listing
+from ..signals._from_files import existing, reading
+from ..signals._from_mne import vertex_names
+from ..signals._recording import Nodes
+
+
+def load(name: str, value: Any, kind: type, reader: Callable[..., Any]) -> Any:
+    """Accept an MNE object of that kind, or the path of its file."""
+    if isinstance(value, str | os.PathLike):
+        path = existing(value)
+        with reading(path, f"{name} ({kind.__name__})"):
+            return reader(path, verbose="warning")
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} must be MNE's {kind.__name__} or a path, not {type(value).__name__}."
+        )
+    return value
+
+
+def load_forward(forward: Any) -> Any:
+    return load("forward", forward, mne.Forward, mne.read_forward_solution)
+
+
+def location_names(src: Any) -> list[str]:
+    return vertex_names([space["vertno"] for space in src], surface=src[0]["type"] == "surf")
+
+
+@dataclass(frozen=True)
+class LeadField:
+    """The field of a unit dipole at each location, along each of its one or three axes."""
+
+    channels: Nodes
+    locations: Nodes
+    gain: Floats  # (locations, channels, axes)
+    axes: Floats  # (locations, axes, 3), in the head frame
+    head_to_mri: Any
+
+    @classmethod
+    def of(cls, forward: Any) -> "LeadField":
+        info, solution = forward["info"], forward["sol"]
+        names = list(solution["row_names"])
+        kinds = {name: mne.channel_type(info, i) for i, name in enumerate(info["ch_names"])}
+        positions, to_head = forward["source_rr"], forward["mri_head_t"]
+        gain = np.asarray(solution["data"], float).reshape(len(names), len(positions), -1)
+        if not np.isfinite(gain).all():
+            raise ValueError(
+                "The forward model is not finite. A source at the very centre of a sphere model, "
+                "or a channel without a position, does that."
+            )
+        return cls(
+            Nodes(names, [kinds[name] for name in names]),
+            Nodes(location_names(forward["src"]), positions=np.array(positions, float)),
+            gain.swapaxes(0, 1),
+            forward["source_nn"].reshape(len(positions), -1, 3),
+            mne.transforms.invert_transform(to_head),
+        )
+
+    def rows(self, names: list[str], whose: str = "The recording's") -> Indices:
+        index = {name: row for row, name in enumerate(self.channels.names)}
+        if missing := [name for name in names if name not in index]:
+            raise ValueError(
+                f"{whose} channels {listing(missing)} are missing from the forward model. Mark "
+                "them as bad, or make the forward model for these channels."
+            )
+        return np.array([index[name] for name in names])
+
+
+def along_normals(forward: Any) -> LeadField:
+    """Return the lead field of dipoles that stand upright on the cortex."""
+    if not mne.forward.is_fixed_orient(forward):
+        if forward["src"].kind != "surface":
+            raise ValueError(
+                "Fixed orientations need a forward model on the cortical surface, but this one "
+                f"is {forward['src'].kind}. Use a Beamformer, which finds orientations itself."
+            )
+        forward = mne.convert_forward_solution(forward, force_fixed=True, verbose="warning")
+    return LeadField.of(forward)

@@ -1,0 +1,119 @@
+"""Any fixed matrix as a source model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Floats
+from .._runtime.notices import listing
+from ..signals._clean import Signals
+from ..signals._from_mne import vertex_names
+from ..signals._recording import Nodes, Recording
+from ..signals._source_model import Filters, SourceModel
+from ._channels import require_all
+
+
+class Linear(SourceModel):
+    """A fixed real matrix from channels to nodes.
+
+    Parameters
+    ----------
+    matrix : array, shape (nodes, channels)
+        It is applied to the channels as they are, so it must include any projector or whitener.
+    ch_names : list of str
+        The channel of each column. A recording must have them all, in any order.
+    names : list of str, optional
+        The nodes. By default "0", "1" and so on.
+    lead_field : array, shape (channels, nodes), optional
+        Each node's own field. With it, results carry ``mixing``.
+    positions : array, shape (nodes, 3), optional
+        In the head frame, in metres.
+
+    Attributes
+    ----------
+    matrix, ch_names, names, positions
+        As given.
+    """
+
+    _what = "The operator"
+
+    def __init__(
+        self,
+        matrix: ArrayLike,
+        ch_names: Iterable[str],
+        names: Iterable[str] | None = None,
+        *,
+        lead_field: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+    ) -> None:
+        ch_names = list(ch_names)
+        self.ch_names = Nodes.named(ch_names, len(ch_names)).names
+        n_nodes = len(np.atleast_1d(matrix))
+        self.matrix = _real("matrix", matrix, (n_nodes, len(ch_names)), "(nodes, channels)")
+        self._leads = None
+        if lead_field is not None:
+            self._leads = _real("lead_field", lead_field, self.matrix.T.shape, "(channels, nodes)")
+        if positions is not None:
+            positions = _real("positions", positions, (n_nodes, 3), "(nodes, 3)", finite=False)
+        self._nodes = Nodes(Nodes.named(names, n_nodes).names, positions=positions)
+
+    @classmethod
+    def from_mne(cls, filters: Any, *, freq: float | None = None) -> "Linear":
+        """Take over the filters of `mne.beamformer.make_lcmv` or `make_dics`.
+
+        Parameters
+        ----------
+        filters : mne.beamformer.Beamformer
+            With one real orientation per location, as ``pick_ori="max-power"`` gives.
+        freq : float, optional
+            For DICS filters of several frequencies: use those nearest to this one, in Hz.
+        """
+        if not isinstance(filters, mne.beamformer.Beamformer):
+            raise TypeError(
+                f"filters must come from make_lcmv or make_dics, not be a {type(filters).__name__}."
+                " For an inverse operator, use MinimumNorm."
+            )
+        if filters["is_free_ori"]:
+            raise ValueError(
+                "These filters have three orientations per location, and combining them would "
+                "destroy the phase. Make them with pick_ori='max-power'."
+            )
+        weights = filters["weights"]
+        if weights.ndim == 3:
+            freqs = np.array([np.mean(band) for band in filters["csd"].frequencies])
+            if freq is None and len(freqs) > 1:
+                raise ValueError(f"The filters are for {listing(freqs)} Hz. Choose one with freq.")
+            weights = weights[np.abs(freqs - (freq or 0)).argmin()]
+        first = filters["proj"] if filters["whitener"] is None else filters["whitener"]
+        matrix = weights if first is None else weights @ first
+        names = vertex_names(filters["vertices"], filters["src_type"] in ("surface", "mixed"))
+        return Linear(matrix, filters["ch_names"], names)
+
+    def _describe(self) -> dict[str, Any]:
+        return {"method": "linear"}
+
+    def _match(self, recording: Recording) -> Recording:
+        return require_all(recording, self.ch_names, self._what)
+
+    def _design(self, signals: Signals, info: Any) -> Filters:
+        return Filters(self.matrix, self._leads)
+
+
+def _real(
+    name: str, values: ArrayLike, shape: tuple[int, ...], layout: str, finite: bool = True
+) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must hold real numbers, not {array.dtype}: complex weights would shift phases."
+        )
+    if array.shape != shape or not array.size:
+        raise ValueError(f"{name} must be {layout}, here {shape}, but has shape {array.shape}.")
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} holds values that are not finite.")
+    return array.astype(float)

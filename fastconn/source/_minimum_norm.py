@@ -1,0 +1,183 @@
+"""MNE's distributed inverses, collapsed to parcels."""
+
+import functools
+from typing import Any
+
+import mne
+import numpy as np
+import scipy.special
+import xarray as xr
+
+from .._core.arrays import Floats
+from .._runtime.arguments import choice, positive
+from ._forward import along_normals, load, load_forward, location_names
+from ._linear import Linear
+from ._parcels import Labels, Parcels
+
+# Zero-lag mixing alone raises the first kind, and leaves the second at chance.
+_INFLATED = ("coh", "phase", "plv", "ppc", "aec", "aec_log", "cfs", "pac", "ac")
+_IMMUNE = (
+    *("imcoh", "iplv", "ciplv", "pli", "dpli", "wpli", "wpli2_debiased"),
+    *("oaec", "oaec_log", "oaec_regression"),
+)
+
+
+class MinimumNorm(Linear):
+    """A minimum-norm inverse along the cortical normals, collapsed to parcels.
+
+    Each parcel is scaled to unit gain on its own lead field, so its signal is in ampere-metres
+    for every method.
+
+    Parameters
+    ----------
+    forward : mne.Forward | path
+        On the cortical surface.
+    inverse : mne.minimum_norm.InverseOperator | path
+        Made from `forward`, with fixed or loose orientations.
+    labels : list of mne.Label | dict
+        The parcels. A dict maps each parcel's name to the names or indices of its locations.
+    method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
+    lambda2 : float
+        The regularization.
+    weighting : "fidelity" | "sign"
+        How a parcel's vertices are averaged: weighted by how faithfully each recovers the
+        parcel's signal, or only flipped by their orientation, as in MNE's ``mean_flip``.
+
+    Attributes
+    ----------
+    fidelity : xarray.DataArray, (node)
+        ``|Re cPLV|`` between each parcel's estimate and its true signal, when every parcel
+        carries a noise of its own.
+    cross_mixing : xarray.DataArray, (seed, target)
+        The same between two estimates; NaN on the diagonal.
+    matrix, ch_names, names, positions
+        As in `Linear`.
+    """
+
+    _what = "The inverse operator"
+
+    def __init__(
+        self,
+        forward: Any,
+        inverse: Any,
+        labels: Labels,
+        *,
+        method: str = "dSPM",
+        lambda2: float = 1 / 9,
+        weighting: str = "fidelity",
+    ) -> None:
+        self._settings: dict[str, Any] = {
+            "method": choice("method", method, ("MNE", "dSPM", "sLORETA", "eLORETA")),
+            "lambda2": positive("lambda2", lambda2),
+            "weighting": choice("weighting", weighting, ("fidelity", "sign")),
+        }
+        forward = load_forward(forward)
+        operators = mne.minimum_norm
+        inverse = load(
+            "inverse", inverse, operators.InverseOperator, operators.read_inverse_operator
+        )
+        field = along_normals(forward)
+        if location_names(inverse["src"]) != field.locations.names:
+            raise ValueError("inverse was made for another source space than that of forward.")
+        ch_names = list(inverse["eigen_fields"]["col_names"])
+        rows = field.rows(ch_names, "The inverse operator's")
+        parcels = Parcels.of(labels, forward["src"], field.locations)
+        kernel = _kernel(inverse, ch_names, field.channels.take(rows).types, method, lambda2)
+
+        gain = field.gain[:, rows, 0]
+        truths = np.array([gain[members].sum(axis=0) for members in parcels.members]).T
+        matrix, leads = np.zeros(truths.T.shape), truths.copy()
+        for parcel, members in enumerate(parcels.members):
+            if not len(members):
+                continue
+            if weighting == "fidelity":
+                q = _expected_plv(_unit_rows(kernel[members] @ truths)[:, parcel])
+                weights = q * np.abs(q)
+            else:
+                weights = _flips(field.axes[members, 0])
+                leads[:, parcel] = weights @ gain[members]
+            leads[:, parcel] /= len(members)
+            total = weights @ kernel[members]
+            matrix[parcel] = total / (total @ leads[:, parcel] or np.inf)
+
+        nodes = parcels.nodes
+        super().__init__(matrix, ch_names, nodes.names, lead_field=leads, positions=nodes.positions)
+        self._head_to_mri = field.head_to_mri
+        # Row p: how much of each parcel's noise is in the estimate of p.
+        self._response = _unit_rows(matrix @ truths)
+
+    @functools.cached_property
+    def fidelity(self) -> xr.DataArray:
+        values = np.abs(_expected_plv(np.diag(self._response)))
+        return xr.DataArray(values, {"node": self.names}, name="fidelity")
+
+    @functools.cached_property
+    def cross_mixing(self) -> xr.DataArray:
+        values = np.abs(_expected_plv(self._response @ self._response.T))
+        np.fill_diagonal(values, np.nan)
+        return xr.DataArray(values, {"seed": self.names, "target": self.names}, name="cross_mixing")
+
+    def mask(
+        self, measure: str, *, min_fidelity: float = 0.1, max_mixing: float = 1.95
+    ) -> xr.DataArray:
+        """Return the pairs that can be trusted, for ``result.where(mask)`` or ``mask=``.
+
+        Parameters
+        ----------
+        measure : str
+            A name from `fastconn.MEASURES`, or "cfs", "pac" or "ac".
+        min_fidelity : float
+            Parcels of lower fidelity are left out.
+        max_mixing : float
+            For measures that leakage inflates, pairs are also left out whose `cross_mixing` is
+            more than this times the mean.
+
+        Returns
+        -------
+        xarray.DataArray of bool, (seed, target)
+            True where the pair is kept.
+        """
+        faithful = self.fidelity.values >= min_fidelity
+        keep = faithful[:, None] & faithful
+        if choice("measure", measure, _INFLATED + _IMMUNE) in _INFLATED:
+            keep &= ~(self.cross_mixing > max_mixing * self.cross_mixing.mean()).values
+        return self.cross_mixing.copy(data=keep).rename("mask")
+
+    def _describe(self) -> dict[str, Any]:
+        return self._settings
+
+
+def _kernel(
+    inverse: Any, ch_names: list[str], types: list[str] | None, method: str, lambda2: float
+) -> Floats:
+    """Return the inverse as a matrix (locations, channels), by applying it to the identity."""
+    with mne.use_log_level("warning"):
+        info = mne.create_info(ch_names, 1000, types)
+        identity = mne.EvokedArray(np.eye(len(ch_names)), info, nave=1)
+        if "eeg" in identity:
+            # MNE insists on seeing one. It applies the inverse's own projectors, not this.
+            identity.set_eeg_reference(projection=True)
+        fixed = inverse["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
+        estimate = mne.minimum_norm.apply_inverse(
+            identity, inverse, lambda2, method, pick_ori=None if fixed else "normal"
+        )
+    kernel: Floats = estimate.data
+    return kernel
+
+
+def _expected_plv(correlation: Floats) -> Floats:
+    """The complex PLV of two complex Gaussian noises: what a simulation would converge to."""
+    r = correlation.clip(-1, 1)
+    plv: Floats = np.pi / 4 * r * scipy.special.hyp2f1(0.5, 0.5, 2, r**2)
+    return plv
+
+
+def _unit_rows(matrix: Floats) -> Floats:
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return matrix / np.where(lengths > 0, lengths, 1)
+
+
+def _flips(normals: Floats) -> Floats:
+    """Return +1 or -1 per vertex, by its agreement with the parcel's main orientation."""
+    along = normals @ np.linalg.svd(normals, full_matrices=False)[2][0]
+    return np.where(along * (1 if along.mean() >= 0 else -1) < 0, -1.0, 1.0)

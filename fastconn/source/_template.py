@@ -1,0 +1,216 @@
+"""Source points and a head model from the fsaverage surfaces that MNE ships."""
+
+import functools
+import os
+import re
+from importlib.resources import files
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._core.arrays import Floats, Indices
+from .._runtime.arguments import count, positive
+from .._runtime.notices import listing, warn
+from ..signals._from_files import existing, reading
+from . import _surfaces
+
+_FIFF = mne.io.constants.FIFF
+# On fsaverage, the median distance from the inner skull to the pial surface.
+_SKULL_TO_BRAIN = 0.007
+# The underside of the cerebrum: its height at these distances from back to front, in mm.
+_FLOOR = ((-70, -40, -10, 15, 30), (-15, -25, -40, -40, -20))
+_MOST_POINTS = 10_000
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_DECORATION = re.compile(r"^eeg[ _-]*|[ _-]+(ref|le|avg?|[am][12])$|[. ]+$")
+
+
+def shell(n_points: int = 457, *, depth: float = 0.007, bem: Any = None) -> Any:
+    """Return evenly spaced points under the outer surface of the cerebrum.
+
+    They are laid out on fsaverage, so point k is the same place in every subject.
+
+    Parameters
+    ----------
+    n_points : int
+    depth : float
+        In metres under the brain's surface, which is taken to lie 7 mm inside the skull.
+    bem : mne.bem.ConductorModel | list of surfaces | path, optional
+        A subject's BEM. The template's inner skull is fitted to the subject's, and each point is
+        set at its depth under that. Without it, the points are the template's, in MNI space.
+
+    Returns
+    -------
+    mne.SourceSpaces
+        Discrete and in the MRI frame, for `mne.make_forward_solution`.
+    """
+    if count("n_points", n_points) > _MOST_POINTS:
+        raise ValueError(f"n_points must be at most {_MOST_POINTS:,}, not {n_points:,}.")
+    if positive("depth", depth) > 0.03:
+        raise ValueError(f"depth must be in metres and at most 0.03, not {depth:g}.")
+    inset = _SKULL_TO_BRAIN + depth
+    points, normals = _template_points(n_points, inset)
+    if bem is not None:
+        points, normals = _fit_to_skull(points, _inner_skull(bem), inset)
+    return mne.setup_volume_source_space(
+        pos={"rr": points.copy(), "nn": normals.copy()}, verbose="warning"
+    )
+
+
+def template_forward(info: Any, n_points: int = 457, *, src: Any = None) -> Any:
+    """Return an EEG forward model for an average head, with no MRI and no download.
+
+    The head is a three-layer BEM on fsaverage. It is rough, and a warning says so.
+
+    Parameters
+    ----------
+    info : mne.Info
+        Its good EEG channels are placed by their 10-05 names, in any spelling such as "Fc5." or
+        "EEG T3-REF". If some name is unknown, the positions in `info` are used instead.
+    n_points : int
+        The size of the `shell` of sources.
+    src : mne.SourceSpaces, optional
+        Other sources on fsaverage, such as its cortex, to use in place of the shell.
+
+    Returns
+    -------
+    mne.Forward
+        With free orientations, under the channel names of `info`.
+    """
+    forward = forward_on_template(info, shell(n_points) if src is None else src)
+    warn(
+        "This forward model is for an average head, not this person's. Expect sources to be off "
+        f"by a centimetre or two, and by more with few electrodes (here {forward['nchan']})."
+    )
+    return forward
+
+
+def forward_on_template(info: Any, src: Any) -> Any:
+    info = getattr(info, "info", info)
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be MNE's Info, such as raw.info, not {type(info).__name__}.")
+    rows = mne.pick_types(info, eeg=True, exclude="bads")
+    if not len(rows):
+        raise ValueError("The template is for EEG, but info has no good EEG channel.")
+    names = [info["ch_names"][row] for row in rows]
+    with mne.use_log_level("warning"):
+        electrodes = mne.create_info(names, 1000, "eeg")
+        places = dict(zip(names, _electrode_positions(info, rows), strict=True))
+        electrodes.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        return mne.make_forward_solution(electrodes, "fsaverage", src, _template_bem(), meg=False)
+
+
+@functools.cache
+def standard_electrodes() -> dict[str, Floats]:
+    """Return the 10-05 positions on fsaverage, in the head frame."""
+    # MNE 1.13 added positions on fsaverage's own scalp, and renamed the older ones.
+    builtin = mne.channels.get_builtin_montages()
+    kind = "fsaverage_1005" if "fsaverage_1005" in builtin else "standard_1005"
+    montage = mne.channels.make_standard_montage(kind)
+    info = mne.create_info(montage.ch_names, 1000, "eeg").set_montage(montage)
+    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+
+
+def _electrode_positions(info: Any, rows: Indices) -> Floats:
+    known = {name.lower(): place for name, place in standard_electrodes().items()}
+    plain = [_DECORATION.sub("", info["ch_names"][row].lower()) for row in rows]
+    by_name = np.array([known.get(_OLD_NAMES.get(n, n), np.full(3, np.nan)) for n in plain])
+    own = np.array([info["chs"][row]["loc"][:3] for row in rows])
+    # Two derivations of one electrode, or a bipolar one, are not that electrode.
+    named = np.isfinite(by_name).all(axis=1) & np.array([plain.count(n) == 1 for n in plain])
+    if named.all():
+        return by_name
+    if np.isfinite(own).all() and own.any(axis=1).all():
+        return own
+    raise ValueError(
+        f"The channels {listing(info['ch_names'][row] for row in rows[~named])} have neither a "
+        "10-05 name nor a position. Mark them as bad (--exclude), rename them, or set a montage."
+    )
+
+
+@functools.cache
+def _fsaverage(name: str) -> Any:
+    path = files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"
+    return mne.read_bem_surfaces(str(path), verbose="warning")[0]
+
+
+def _inner_skull(bem: Any) -> Any:
+    if isinstance(bem, str | os.PathLike):
+        with reading(path := existing(bem), "a BEM"):
+            bem = mne.read_bem_surfaces(path, verbose="warning")
+    surfaces = bem.get("surfs", ()) if isinstance(bem, dict) else bem
+    for surface in surfaces:
+        if surface["id"] == _FIFF.FIFFV_BEM_SURF_ID_BRAIN:
+            return mne.surface.complete_surface_info(surface, verbose="warning")
+    raise ValueError("bem has no inner skull surface. For a sphere model, leave bem out.")
+
+
+def _fit_to_skull(points: Floats, skull: Any, inset: float) -> tuple[Floats, Floats]:
+    """Carry the template's points into a subject's skull; return them and their outward normals."""
+    dense = _surface_points(skull, max(1, round(np.sqrt(100_000 / len(skull["tris"])))))[0]
+    affine = _surfaces.align(_fsaverage("inner_skull-bem")["rr"][:642], dense[::41])
+    points, tree = points @ affine[:3] + affine[3], KDTree(dense)
+    # A step away from the nearest bone can bring another wall nearer, so take a few.
+    for _ in range(4):
+        distances, nearest = tree.query(points)
+        normals = (dense[nearest] - points) / distances[:, None]
+        points = dense[nearest] - inset * normals
+    return _surfaces.push_apart(points), normals
+
+
+def _surface_points(surface: Any, detail: int) -> tuple[Floats, Floats]:
+    points, normals = (
+        _surfaces.refine(surface[key], surface["tris"], detail) for key in ("rr", "nn")
+    )
+    return points, normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+@functools.cache
+def _template_points(n_points: int, inset: float) -> tuple[Floats, Floats]:
+    """Return points that lie `inset` inside the template's skull, and their outward normals."""
+    skull = _fsaverage("inner_skull-bem")
+    on_skull, normals = _surface_points(skull, max(1, round(np.sqrt(n_points / 300))))
+    points = on_skull - inset * normals
+    x, y, z = 1000 * points.T
+    brainstem = (np.abs(x) < 22) & (y < 15) & (z < -10)
+    # Where the skull curves tightly, the inset surface folds back over itself.
+    unfolded = KDTree(skull["rr"]).query(points)[0] > 0.95 * inset
+    keep = np.flatnonzero((z > np.interp(y, *_FLOOR)) & ~brainstem & unfolded)
+    a, b, c = (skull["rr"] - inset * skull["nn"])[skull["tris"]].swapaxes(0, 1)
+    areas = np.repeat(np.linalg.norm(np.cross(b - a, c - a), axis=1), len(points) // len(a))
+    chosen = keep[_surfaces.spread_evenly(points[keep], areas[keep], n_points)]
+    chosen = chosen[np.argsort(y[chosen])]
+    return points[chosen], normals[chosen]
+
+
+@functools.cache
+def _template_bem() -> Any:
+    """Build scalp and outer skull along rays through a coarse inner skull."""
+    # The vertices of a subdivided icosahedron come coarsest first.
+    inner, head = _fsaverage("inner_skull-bem")["rr"][:642], _fsaverage("head")
+    centre = inner.mean(axis=0)
+    radii = np.linalg.norm(inner - centre, axis=1)
+    rays = (inner - centre) / radii[:, None]
+    # The face and the neck are far from the brain and from every electrode: cut them off.
+    to_scalp = (_surfaces.reach(centre, rays, head["rr"], head["tris"]) - radii).clip(0.008, 0.025)
+    triangles = _surfaces.triangulate(rays)
+    layers = [
+        (_FIFF.FIFFV_BEM_SURF_ID_HEAD, 0.3, to_scalp),
+        (_FIFF.FIFFV_BEM_SURF_ID_SKULL, 0.006, np.minimum(to_scalp / 2, 0.006)),
+        (_FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3, 0 * to_scalp),
+    ]
+    surfaces = [
+        {
+            "id": kind,
+            "sigma": conductivity,
+            "coord_frame": _FIFF.FIFFV_COORD_MRI,
+            "np": len(inner),
+            "ntri": len(triangles),
+            "rr": inner + thickness[:, None] * rays,
+            "tris": triangles,
+        }
+        for kind, conductivity, thickness in layers
+    ]
+    surfaces = [mne.surface.complete_surface_info(surface) for surface in surfaces]
+    return mne.make_bem_solution(surfaces)

@@ -1,0 +1,133 @@
+"""The space in which a beamformer works: projected, whitened, and no larger than the data's rank."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._core.arrays import Floats
+from .._runtime.notices import listing, warn
+from ..signals import _segments
+from ..signals._clean import Signals
+
+_PIECE = 2048
+# Differences are nearly white, so this many pieces of them show the rank.
+_PIECES_FOR_RANK = 12
+# Relative to the mean eigenvalue. Float32 rounding leaves 1e-14, Maxwell filtering keeps 1e-6.
+_LEAST_EIGENVALUE = 1e-10
+
+
+def whitener(signals: Signals, info: Any, noise_cov: Any, rank: int | None) -> Floats:
+    """Return a matrix ``(rank, channels)``, to be applied to data and lead fields alike."""
+    scale = _scale_of_types(signals)
+    # From here on, channels are in units of their type's typical step.
+    keep = _unprojected(signals, info, scale)
+    steps, n_samples = _covariance_of_steps(signals)
+    sizes = signals.unit / scale
+    steps = keep.T @ (sizes[:, None] * steps * sizes) @ keep
+
+    if rank is None:
+        rounding = np.mean((signals.noise * sizes) ** 2)
+        rank = _estimate_rank(steps, rounding, n_samples)
+    white = np.eye(len(steps))
+    if noise_cov is not None:
+        noise = _noise_matrix(noise_cov, signals.nodes.names) / np.outer(scale, scale)
+        values, vectors = _strong_eigenpairs(keep.T @ noise @ keep)
+        white = (vectors / np.sqrt(values)).T
+    basis = np.linalg.eigh(white @ steps @ white.T)[1][:, ::-1][:, :rank]
+    matrix: Floats = basis.T @ white @ keep.T / scale
+    return matrix
+
+
+def broadband_covariance(signals: Signals) -> Floats:
+    """Return the channels' covariance in their own units, each segment about its own mean."""
+    n_nodes = len(signals.nodes)
+    total = np.zeros((n_nodes, n_nodes))
+    for first, last in signals.segments.tolist():
+        level, summed = np.zeros((2, n_nodes))
+        for start in range(first + 1, last, _PIECE):
+            piece = level + signals.steps(start, min(start + _PIECE, last)).cumsum(axis=0)
+            total += piece.T @ piece
+            level, summed = piece[-1], summed + piece.sum(axis=0)
+        total -= np.outer(summed, summed) / (last - first)
+    n_samples = _segments.lengths(signals.segments).sum()
+    covariance: Floats = total / n_samples * np.outer(signals.unit, signals.unit)
+    return covariance
+
+
+def _scale_of_types(signals: Signals) -> Floats:
+    """Tesla, tesla per metre and volts become comparable through each type's own size."""
+    types, scale = np.array(signals.nodes.types), np.ones(len(signals.nodes))
+    for kind in set(types):
+        if len(alive := signals.unit[(types == kind) & (signals.unit > 0)]):
+            scale[types == kind] = np.median(alive)
+    return scale
+
+
+def _unprojected(signals: Signals, info: Any, scale: Floats) -> Floats:
+    """Return an orthonormal basis of what projectors, flat channels and the reference leave."""
+    names, flat = signals.nodes.names, signals.unit == 0
+    removed = [np.eye(len(names))[flat]]
+    # Whatever the data's reference is, after this the lead fields have the same.
+    removed.append((np.array(signals.nodes.types) == "eeg")[None].astype(float))
+    for projector in info["projs"] if info else ():
+        vectors, columns = projector["data"]["data"], projector["data"]["col_names"]
+        index = {name: column for column, name in enumerate(columns)}
+        padded = np.pad(vectors, [(0, 0), (0, 1)])
+        removed.append(padded[:, [index.get(name, -1) for name in names]])
+    directions = np.vstack(removed) / scale
+    lengths = np.linalg.norm(directions, axis=1)
+    if not lengths.any():
+        return np.eye(len(names))
+    # A projector that is stored in float32 repeats the reference only to its rounding.
+    basis: Floats = scipy.linalg.null_space(
+        directions[lengths > 0] / lengths[lengths > 0, None], rcond=1e-4
+    )
+    if not basis.size:
+        raise ValueError("Nothing is left of the channels once they are referenced and projected.")
+    return basis
+
+
+def _covariance_of_steps(signals: Signals) -> tuple[Floats, int]:
+    pieces = [
+        (start, min(start + _PIECE, last))
+        for first, last in signals.segments.tolist()
+        for start in range(first + 1, last, _PIECE)
+    ]
+    skip = max(1, int(_segments.lengths(signals.segments).sum()) // (_PIECES_FOR_RANK * _PIECE))
+    total, n_samples = np.zeros((len(signals.nodes),) * 2), 0
+    for start, stop in pieces[::skip]:
+        steps = signals.steps(start, stop)
+        total += steps.T @ steps
+        n_samples += stop - start
+    return total / n_samples, n_samples
+
+
+def _estimate_rank(covariance: Floats, rounding: float, n_samples: int) -> int:
+    values = np.linalg.eigvalsh(covariance)
+    rank = int(np.sum(values > max(_LEAST_EIGENVALUE * values.mean(), rounding)))
+    if n_samples <= rank < len(values):
+        warn(
+            f"{n_samples} samples are too few to show the rank of {len(values)} channels. If the "
+            "data was Maxwell-filtered or cleaned by ICA, give rank."
+        )
+        return len(values)
+    return max(1, rank)
+
+
+def _strong_eigenpairs(covariance: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(covariance)
+    strong = values > _LEAST_EIGENVALUE * values.mean()
+    return values[strong], vectors[:, strong]
+
+
+def _noise_matrix(noise_cov: Any, names: list[str]) -> Floats:
+    index = {name: row for row, name in enumerate(noise_cov.ch_names)}
+    if missing := [name for name in names if name not in index]:
+        raise ValueError(
+            f"The channels {listing(missing)} are missing from noise_cov. Mark them as bad, or "
+            "compute the covariance for these channels."
+        )
+    rows = [index[name] for name in names]
+    matrix: Floats = np.diag(noise_cov.data) if noise_cov.data.ndim == 1 else noise_cov.data
+    return matrix[np.ix_(rows, rows)]
