@@ -17,6 +17,10 @@ cdef extern from "simd/kernels.h" nogil:
     enum:
         FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT, FC_PASS_SIGN
         FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
+    enum:
+        FC_POPULATIONS
+    enum:
+        FC_PHASE, FC_OMEGA, FC_COS, FC_SIN, FC_N_STATES
 
     ctypedef struct fc_panel:
         void *plane[FC_N_PLANES]
@@ -26,6 +30,12 @@ cdef extern from "simd/kernels.h" nogil:
         const int64_t *offsets
         Py_ssize_t n_taps
         Py_ssize_t lead
+
+    ctypedef struct fc_mean:
+        double re, im
+
+    ctypedef struct fc_gains:
+        double own, sync, local, interareal
 
     ctypedef struct fc_kernels:
         bint (*difference)(const void *, Py_ssize_t, void *, void *, double *) noexcept nogil
@@ -48,6 +58,8 @@ cdef extern from "simd/kernels.h" nogil:
         void (*tile)(
             int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t, Py_ssize_t,
             double *) noexcept nogil
+        void (*oscillate)(
+            const fc_gains *, void *, Py_ssize_t, fc_mean *, Py_ssize_t, void *) noexcept nogil
 
 
 cdef const fc_kernels *kernels(size_t itemsize) except NULL

@@ -4,6 +4,7 @@
 #include "vector.h"
 
 #include "convolve.h"
+#include "oscillate.h"
 #include "pack.h"
 #include "project.h"
 #include "scan.h"
@@ -19,4 +20,5 @@ const fc_kernels FC_TABLE = {
     .project = project,
     .pack = pack,
     .tile = tile,
+    .oscillate = oscillate,
 };

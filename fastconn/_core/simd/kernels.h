@@ -55,6 +55,23 @@ typedef struct {
     ptrdiff_t lead;          /* the window of sample t starts at t - lead */
 } fc_wavelet;
 
+/* The Kuramoto model's populations: slow and fast of one area, then of the other. */
+#define FC_POPULATIONS 4
+
+/* What is kept of an oscillator. Phase and frequency are in cycles, not radians. */
+enum fc_state { FC_PHASE, FC_OMEGA, FC_COS, FC_SIN, FC_N_STATES };
+
+/* The mean phasor of a population. */
+typedef struct {
+    double re, im;
+} fc_mean;
+
+/* In cycles a step, how hard an oscillator is pulled by its own population, by the same band in
+ * the other area, and by the other band in its own and in the other area. */
+typedef struct {
+    double own, sync, local, interareal;
+} fc_gains;
+
 typedef struct {
     /* The n differences of n + 1 values, whose sizes are also added to `activity`. Both outputs
      * are padded to whole panels. `extremes` gets the largest difference and the largest value.
@@ -94,6 +111,12 @@ typedef struct {
     /* Add samples start to stop, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
     void (*tile)(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
                  ptrdiff_t start, ptrdiff_t stop, double *sums);
+
+    /* Advance one run of the Kuramoto model. `state` is (panels, FC_POPULATIONS, FC_N_STATES,
+     * FC_PANEL), for n oscillators a population; `mean` holds its mean phasors, before and after.
+     * `out` (FC_POPULATIONS, n_steps, 2) gets those that each step started from. */
+    void (*oscillate)(const fc_gains *gain, void *state, ptrdiff_t n, fc_mean *mean,
+                      ptrdiff_t n_steps, void *out);
 } fc_kernels;
 
 #endif

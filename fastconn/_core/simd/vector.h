@@ -114,6 +114,27 @@ INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) 
 INLINE vec vmax(vec a, vec b) { return choose((ivec)(a > b), a, b); }
 INLINE vec vabs(vec v) { return (vec)((ivec)v & BY_PRECISION(INT32_MAX, INT64_MAX)); }
 
+/* The first n lanes, and zeros. */
+INLINE vec keep_first(vec v, ptrdiff_t n)
+{
+    if (n >= LANES)
+        return v;
+    vec lane = {0};
+    UNROLL for (int i = 0; i < LANES; i++) lane[i] = i;
+    return choose((ivec)(lane < splat(n)), v, splat(0));
+}
+
+INLINE real vsum(vec v)
+{
+#ifdef __AVX512F__
+    return BY_PRECISION(_mm512_reduce_add_ps, _mm512_reduce_add_pd)(v);
+#else
+    real sum = v[0];
+    UNROLL for (int i = 1; i < LANES; i++) sum += v[i];
+    return sum;
+#endif
+}
+
 INLINE vec vsqrt(vec v)
 {
 #if defined(__AVX512F__)
