@@ -46,7 +46,7 @@ def draw_plv(ax: Axes, sweep: xr.Dataset) -> None:
         ax.fill_between(sweep.coupling, low, high, color=colour, alpha=0.2, linewidth=0)
         ax.plot(sweep.coupling, median, color=colour, label=label)
     ax.axhspan(0, sweep.cfs_threshold.item(), color="0.85", zorder=0, label="1:2, not significant")
-    ax.set(ylabel="PLV", ylim=(0, 1.02), title="Phase locking: median, 16th to 84th percentile")
+    ax.set(ylabel="PLV", ylim=(0, 1.02), title="Running median, 16th to 84th percentile")
     ax.legend(loc="center right", frameon=False)
 
 

@@ -80,7 +80,7 @@ def test_the_start_is_uniform_in_phase_and_frequency():
     np.testing.assert_allclose(np.quantile(theta, quantiles) / np.pi, 2 * quantiles - 1, atol=0.02)
 
 
-@pytest.mark.parametrize("function", [kuramoto, functools.partial(kuramoto_sweep, n_null=3)])
+@pytest.mark.parametrize("function", [kuramoto, functools.partial(kuramoto_sweep, n_null=16)])
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_same_bits_however_the_work_is_split(simd, function, dtype, monkeypatch):
     couplings = np.linspace(0, 0.3, 7)
