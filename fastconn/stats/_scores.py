@@ -1,0 +1,150 @@
+"""Graph strength against behaviour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.arrays import Floats
+from .._runtime import notices
+from .._runtime.arguments import RandomState, count, probability, random_seed
+from .._runtime.notices import listing, warn
+from .._runtime.progress import bar
+from ..measures._results import describe
+from ._group import Connections, Group
+from ._inference import fdr, spearman
+from ._tables import Table, per_subject
+from ._tally import off_diagonal, tally
+
+# With fewer, even a perfect rank correlation comes by chance more than once in twenty.
+_FEWEST_SUBJECTS = 5
+# The most values in one temporary array.
+_CHUNK = 2**19
+
+
+def correlate_scores(
+    result: xr.Dataset,
+    measure: str,
+    scores: Table | Sequence[str],
+    *,
+    mask: Connections = None,
+    alpha: float = 0.05,
+    n_permutations: int = 1000,
+    random_state: RandomState = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Correlate the subjects' graph strength with their scores, at each frequency and ratio.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        With a ``subject`` dimension. It is read one subject at a time.
+    measure : str
+        Such as "cfs", "pac" or "wpli".
+    scores : DataFrame | Series | dict | array | str | list of str
+        A table with a column per score, and the subjects as its index or its column ``subject``;
+        one score by subject name or in the subjects' order; a dict of such; or coordinate names on
+        ``subject``. A subject without some score is left out for that score.
+    mask : boolean DataArray | array (seeds, targets), optional
+        True for the connections to use.
+    alpha : float
+        The level at which a cell counts as significant.
+    n_permutations : int
+        How often the subjects are shuffled to test that count.
+    random_state : int | numpy.random.Generator, optional
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Returns
+    -------
+    xarray.Dataset
+        Per ``score``, frequency and ratio: Spearman's ``rho``, its two-sided ``p``,
+        ``p_corrected`` for the false discovery rate across all of them, and ``n_subjects``. Per
+        score: ``n_significant``, the cells with ``p < alpha``, and ``count_p``, how often chance
+        gives as many. ``overall_p`` is the same for the count over all scores.
+    """
+    group = Group.of(result, measure, mask)
+    group.require_subjects(_FEWEST_SUBJECTS, "Correlating with scores")
+    alpha, n_permutations = probability("alpha", alpha), count("n_permutations", n_permutations)
+    seed, n = random_seed(random_state), len(group.subjects)
+    with notices.collect() as warnings:
+        names, table = _score_table(scores, result, group)
+
+    with bar(progress, 2 * n, "Scores") as advance:
+        strength = tally(group, {}, 0, off_diagonal(group), 1, advance).quantities["strength"]
+        cells = strength.reshape(n, -1).T
+        rho, p, n_subjects = _correlate(cells, table)
+        cells = cells[np.isfinite(cells).any(axis=1)]
+        # A subject's scores move together, so chance keeps their dependence, and the cells'.
+        orders = np.random.default_rng(seed).permuted(
+            np.tile(range(n), (n_permutations, 1)), axis=1
+        )
+        chance = np.zeros((len(table), n_permutations), np.int64)
+        step = max(1, _CHUNK // max(1, cells.size))
+        for counts, score in zip(chance, table, strict=True):
+            for start in range(0, n_permutations, step):
+                shuffled = score[orders[start : start + step]]
+                counts[start : start + step] = (_correlate(cells, shuffled)[1] < alpha).sum(axis=1)
+                advance(n * len(shuffled) / chance.size)
+
+    observed = (p < alpha).sum(axis=1)
+    per_cell = {"rho": rho, "p": p, "p_corrected": fdr(p), "n_subjects": n_subjects}
+    variables: dict[str, Any] = {
+        name: (("score", *group.cell_dims), values.reshape(len(table), *group.cell_shape))
+        for name, values in per_cell.items()
+    }
+    as_many = (chance >= observed[:, None]).sum(axis=1)
+    as_many_overall = (chance.sum(axis=0) >= observed.sum()).sum()
+    variables["n_significant"] = ("score", observed)
+    variables["count_p"] = ("score", (as_many + 1) / (n_permutations + 1))
+    variables["overall_p"] = (as_many_overall + 1) / (n_permutations + 1)
+    attrs = describe(
+        "correlate_scores",
+        warnings,
+        measure=measure,
+        masked=mask is not None,
+        alpha=alpha,
+        n_permutations=n_permutations,
+        random_state=seed,
+    )
+    return xr.Dataset(variables, {"score": names, **group.coords()}, attrs)
+
+
+def _correlate(cells: Floats, scores: Floats) -> tuple[Floats, Floats, Any]:
+    """Return the correlation, p-value and count as ``(scores, cells)``."""
+    rho, p, n = spearman(cells, scores[:, None])
+    enough = n >= _FEWEST_SUBJECTS
+    return np.where(enough, rho, np.nan), np.where(enough, p, np.nan), n
+
+
+def _score_table(scores: Any, result: xr.Dataset, group: Group) -> tuple[list[str], Floats]:
+    if isinstance(scores, str):
+        scores = [scores]
+    if isinstance(scores, pd.DataFrame):
+        columns = dict((scores.set_index("subject") if "subject" in scores else scores).items())
+    elif isinstance(scores, list | tuple) and all(isinstance(name, str) for name in scores):
+        columns = {name: name for name in scores}
+    elif isinstance(scores, Mapping) and not any(
+        v is None or np.isscalar(v) for v in scores.values()
+    ):
+        columns = dict(scores)
+    else:
+        columns = {getattr(scores, "name", None) or "score": scores}
+    if not columns:
+        raise ValueError("scores is empty.")
+
+    table = np.array(
+        [per_subject(f"The score {k!r}", v, result, group) for k, v in columns.items()]
+    )
+    for name, row in zip(columns, table, strict=True):
+        known = row[np.isfinite(row)]
+        if len(known) < _FEWEST_SUBJECTS or not np.ptp(known):
+            raise ValueError(
+                f"The score {name!r} must vary over at least {_FEWEST_SUBJECTS} subjects, but "
+                f"{len(known)} have it, with {len(np.unique(known))} distinct values."
+            )
+    if len(absent := np.flatnonzero(~np.isfinite(table).any(axis=0))):
+        warn(f"Left out subjects without any score: {listing(group.subjects[i] for i in absent)}.")
+    return [str(name) for name in columns], table
