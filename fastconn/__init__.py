@@ -25,8 +25,9 @@ if _typing.TYPE_CHECKING:
     from . import preprocess as preprocess
     from . import simulate as simulate
     from . import source as source
+    from . import stats as stats
 
-_SUBPACKAGES = ("preprocess", "simulate", "source")
+_SUBPACKAGES = ("preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",

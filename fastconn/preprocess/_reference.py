@@ -54,7 +54,7 @@ def white_matter_reference(
     opened = as_raw(raw)
     names, bads = opened.ch_names, opened.info["bads"]
     places = _places(opened, positions, unit)
-    placed = np.isfinite(places).all(axis=1)
+    placed = np.isfinite(places.sum(axis=1))
 
     all_white = select("white", white, names)
     references = np.array([row for row in all_white if names[row] not in bads], int)
@@ -103,7 +103,7 @@ def _places(raw: Any, positions: Any, unit: str | None) -> Floats:
     if hasattr(positions, "columns"):
         if missing := [column for column in "xyz" if column not in positions]:
             raise ValueError(f"positions lacks the columns {listing(missing)}.")
-        labels = positions["name"] if "name" in positions else positions.index
+        labels = positions.get("name", positions.index)
         positions = dict(zip(map(str, labels), positions[list("xyz")].to_numpy(float), strict=True))
     if not isinstance(positions, Mapping):
         raise TypeError(f"positions must be a table or a dict, not {type(positions).__name__}.")

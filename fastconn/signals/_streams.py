@@ -45,7 +45,7 @@ class Stream(ABC):
         """Write the coefficients from `start` on to `block` (samples, 2, nodes)."""
 
     def read(self, start: int, buffer: Floats) -> Floats:
-        """Return the coefficients that `fill` would write: in `buffer`, or where they already are."""
+        """Return what `fill` would write: in `buffer`, or where it already is."""
         self.fill(start, buffer)
         return buffer
 

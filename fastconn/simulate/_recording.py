@@ -76,7 +76,7 @@ def recording(
         courses = _checked(signals, len(planted), sfreq, duration)
         n_times = courses.shape[1]
 
-    gain = field.gain[planted] / _type_sizes(field, field.gain.swapaxes(0, 1))[:, None]
+    gain: Floats = field.gain[planted] / _type_sizes(field, field.gain.swapaxes(0, 1))[:, None]
     strongest = np.linalg.eigh(gain.swapaxes(1, 2) @ gain)[1][..., -1]
     strongest *= np.where(strongest[:, -1:] < 0, -1, 1)
     leads = np.einsum("lca,la->cl", field.gain[planted], strongest)

@@ -43,6 +43,7 @@ def split_labels(
     list of mne.Label
         In the order of `labels`. Halves are named as by MNE: ``_div1`` and ``_div2``.
     """
+    queue: list[tuple[int, tuple[int, ...], Any]]
     queue = [(-len(label.vertices), (index,), label) for index, label in enumerate(labels)]
     count("n_parcels", n_parcels, at_least=max(1, len(queue)))
     if n_parcels > (n_vertices := -sum(size for size, _, _ in queue)):

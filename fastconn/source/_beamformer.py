@@ -108,7 +108,7 @@ class Beamformer(SourceModel):
 
         def filters(covariance: Floats) -> Filters:
             covariance = white @ covariance @ white.T
-            loading = self._reg * np.trace(covariance) / white.shape[1]
+            loading = self._reg * np.trace(covariance) / np.count_nonzero(signals.unit)
             weights, orientations = _unit_gain(white_gain, covariance, loading, upright)
             leads = np.einsum("lca,la->cl", gain, orientations)
             if self._parcels is not None:

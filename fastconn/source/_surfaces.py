@@ -39,9 +39,9 @@ def refine(values: Floats, triangles: Indices, n: int) -> Floats:
 def spread_evenly(points: Floats, areas: Floats, n: int) -> Indices:
     """Choose `n` of the points, each standing for an equal area."""
     chosen = [int(points[:, 2].argmax())]
-    gaps = np.full(len(points), np.inf)
+    gaps, axes = np.full(len(points), np.inf), np.ascontiguousarray(points.T)
     while len(chosen) < n:
-        gaps = np.minimum(gaps, np.sum((points - points[chosen[-1]]) ** 2, axis=1))
+        gaps = np.minimum(gaps, sum((axis - axis[chosen[-1]]) ** 2 for axis in axes))
         chosen.append(int(gaps.argmax()))
 
     # Lloyd's relaxation: each moves to the middle of the points that are nearest to it.

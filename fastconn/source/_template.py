@@ -170,7 +170,7 @@ def _surface_points(surface: Any, detail: int) -> tuple[Floats, Floats]:
 def _template_points(n_points: int, inset: float) -> tuple[Floats, Floats]:
     """Return points that lie `inset` inside the template's skull, and their outward normals."""
     skull = _fsaverage("inner_skull-bem")
-    on_skull, normals = _surface_points(skull, max(1, round(np.sqrt(n_points / 300))))
+    on_skull, normals = _surface_points(skull, max(1, round(np.sqrt(n_points / 1000))))
     points = on_skull - inset * normals
     x, y, z = 1000 * points.T
     brainstem = (np.abs(x) < 22) & (y < 15) & (z < -10)

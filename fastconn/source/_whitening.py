@@ -1,4 +1,4 @@
-"""The space in which a beamformer works: projected, whitened, and no larger than the data's rank."""
+"""The space in which a beamformer works: projected, whitened, and within the data's rank."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def whitener(signals: Signals, info: Any, noise_cov: Any, rank: int | None) -> F
     steps = keep.T @ (sizes[:, None] * steps * sizes) @ keep
 
     if rank is None:
-        rounding = np.mean((signals.noise * sizes) ** 2)
+        rounding = float(np.mean((signals.noise * sizes) ** 2))
         rank = _estimate_rank(steps, rounding, n_samples)
     white = np.eye(len(steps))
     if noise_cov is not None:

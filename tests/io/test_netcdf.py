@@ -11,7 +11,7 @@ import fastconn as fc
 
 @pytest.fixture
 def result(rng):
-    raw = as_raw(rng.standard_normal((4, 3000)), names=["Fz", "µ/α 1", "007", "=NA"])
+    raw = as_raw(rng.standard_normal((4, 3000)), names=["Fz", "µ/Ω 1", "007", "=NA"])
     raw.info["chs"][0]["loc"][:3] = 0.05
     return fc.connectivity(raw, [10, 20], ["wpli", "phase"], seeds=[2, 1])
 

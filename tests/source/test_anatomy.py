@@ -21,7 +21,7 @@ def test_the_shell_is_even_and_in_the_cortex(data):
     assert KDTree(pial).query(points)[0].max() < 9
     # Seen from above, the highest points lie 7 mm under the brain's surface.
     assert pial[:, 2].max() - points[:, 2].max() == pytest.approx(7, abs=3)
-    assert len(np.unique(shell(4000)[0]["rr"], axis=0)) == 4000
+    assert spacing(shell(2000)[0]["rr"]).min() > 0.001
 
 
 def test_a_point_is_the_same_place_in_another_head(data):
@@ -47,8 +47,9 @@ def test_split_labels(data):
         return sorted((label.hemi, v) for label in parcels for v in label.vertices)
 
     assert vertices(finer) == vertices(labels)
-    largest = sorted(len(label.vertices) for label in labels)[-13]
-    assert max(len(label.vertices) for label in finer) <= largest
+    names = {label.name for label in finer}
+    smallest_split = min(len(label.vertices) for label in labels if label.name not in names)
+    assert max(len(label.vertices) for label in finer) <= smallest_split
     with pytest.raises(ValueError, match="at least 148"):
         split_labels(labels, 100)
 

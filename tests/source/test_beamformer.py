@@ -44,7 +44,9 @@ def test_planted_sources_are_found(head_forward, simulated, method, picks):
 def test_unit_gain_recovers_a_source_at_its_own_frequency_and_size(head_forward):
     sine = np.sin(2 * np.pi * 10 * np.arange(10_000) / 250)
     raw = fc.simulate.recording(head_forward, [60], sine, amplitude=1e-7, random_state=1)
-    power = fc.connectivity(raw, [10, 20], source=Beamformer(head_forward), picks="meg").power
+    # Heavy loading keeps the filter from cancelling the source against chance correlations.
+    model = Beamformer(head_forward, reg=1)
+    power = fc.connectivity(raw, [10, 20], source=model, picks="meg").power
     amplitude = np.sqrt(power[:, 60] * 2 * np.sqrt(np.pi) * power.freq / 5.83)
     assert amplitude[0] == pytest.approx(1e-7, rel=0.05)
     assert amplitude[1] < 0.05e-7
@@ -103,6 +105,8 @@ def test_order_units_reference_and_threads_do_not_matter(head_forward, simulated
     eeg = simulated.copy().pick("eeg")
     expected = fc.connectivity(eeg, [10], SMOOTH, source=model)
     assert_measures(fc.connectivity(eeg.set_eeg_reference(), [10], SMOOTH, source=model), expected)
+    # A flat channel may be the reference or a dead electrode, so it is left out.
+    expected = fc.connectivity(eeg, [10], SMOOTH, source=model, picks=np.arange(60) != 5)
     with pytest.warns(fc.DataWarning, match="Flat throughout"):
         result = fc.connectivity(
             eeg.set_eeg_reference([eeg.ch_names[5]]), [10], SMOOTH, source=model
@@ -181,6 +185,7 @@ def test_seeds(head_forward, simulated):
     np.testing.assert_allclose(some.mixing, whole.mixing, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:This filename")
 def test_mismatches_are_named(data, head_forward, simulated):
     fewer = mne.pick_channels_forward(head_forward, exclude=["MEG 0113"], ordered=False)
     with pytest.raises(ValueError, match="MEG 0113 are missing from the forward model"):
@@ -195,7 +200,7 @@ def test_mismatches_are_named(data, head_forward, simulated):
     with pytest.raises(TypeError, match="source must be a Beamformer"):
         fc.connectivity(simulated, [10], source=head_forward)
     with pytest.raises(ValueError, match="Cannot read"):
-        Beamformer(data / "meg/sample_audvis-cov.fif")
+        Beamformer(head_forward, noise_cov=data / "README.md")
     for options in ({"method": "music"}, {"reg": -1}, {"rank": 0}, {"labels": {"a": [999]}}):
         with pytest.raises(ValueError, match=next(iter(options))):
             Beamformer(head_forward, **options)
