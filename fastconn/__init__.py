@@ -4,7 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 try:
-    _importlib.import_module("._core.dispatch", __name__)
+    _importlib.import_module("._core", __name__)
 except ModuleNotFoundError as error:
     raise ImportError(
         f"fastconn was imported from {__path__[0]}, where its compiled kernels are not built. "
@@ -17,6 +17,8 @@ from ._runtime.notices import DataWarning
 from ._version import __version__
 from .io._netcdf import load, save
 from .measures._connectivity import connectivity, coupling
+from .measures._cross_frequency import cross_frequency
+from .measures._peak_locked import peak_locked
 from .measures._table import MEASURES
 from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
@@ -36,9 +38,11 @@ __all__ = [
     "__version__",
     "connectivity",
     "coupling",
+    "cross_frequency",
     "info",
     "load",
     "log_freqs",
+    "peak_locked",
     "save",
     "wavelet_transform",
 ]

@@ -43,3 +43,10 @@ def as_raw(signals, sfreq=200, types="eeg", names=None, **options):
 
 def complex_noise(rng, *shape):
     return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def rhythm(rng, n_times, sfreq, freq, width):
+    """Complex narrow-band noise of unit power."""
+    band = np.exp(-0.5 * ((np.fft.fftfreq(n_times, 1 / sfreq) - freq) / width) ** 2)
+    signal = np.fft.ifft(band * complex_noise(rng, n_times))
+    return signal / signal.std()

@@ -69,3 +69,39 @@ def measures(coefs):
     for matrix in matrices.values():
         np.fill_diagonal(matrix, np.nan)
     return matrices
+
+
+def plv(x, y):
+    """Return the PLV between the rows of x and those of y."""
+    return np.abs((x / np.abs(x)) @ (y / np.abs(y)).conj().T) / x.shape[1]
+
+
+def cross_frequency(signals, sfreq, low, high, ratio, segments=None):
+    """Return cfs, pac and ac by direct convolution at every sample, with 5 cycles."""
+
+    def everywhere(series, rate, freq):
+        """Convolve all samples: continue the edge values by the margin that `wavelet` drops."""
+        margin = int(np.ceil(3 * 5 / (2 * np.pi * freq) * rate))
+        return wavelet(np.pad(series, [(0, 0), (margin, margin)], "edge"), rate, freq, 5, 1e-9)[1]
+
+    low_margin, high_margin = (int(np.ceil(3 * 5 / (2 * np.pi * f) * sfreq)) for f in (low, high))
+    stride = max(1, round(sfreq / (5 * high)))
+    every = max(1, round(0.5 * 5 / (2 * np.pi * low) * sfreq / stride))
+    parts = []
+    for start, stop in segments or [(0, signals.shape[1])]:
+        fast = np.arange(high_margin, stop - start - high_margin, stride)
+        inside = np.flatnonzero((fast >= low_margin) & (fast < stop - start - low_margin))
+        if len(inside):
+            z_low, z_high = (
+                everywhere(signals[:, start:stop], sfreq, f)[:, fast] for f in (low, high)
+            )
+            envelope = everywhere(np.abs(z_high), sfreq / stride, low)
+            sparse = inside[::every]
+            parts.append(
+                (z_low[:, inside], z_high[:, inside], z_low[:, sparse], envelope[:, sparse])
+            )
+    z_low, z_high, slow, envelope = (np.hstack(part) for part in zip(*parts, strict=True))
+    ac = plv(envelope, envelope)
+    np.fill_diagonal(ac, np.nan)
+    cfs = plv((z_low / np.abs(z_low)) ** ratio, z_high)
+    return {"cfs": cfs, "pac": plv(slow, envelope), "ac": ac}

@@ -3,3 +3,18 @@
 Two layouts recur. A *panel* is up to `PANEL` nodes stored side by side, sample after sample.
 A *block* holds complex coefficients as a real array ``(samples, 2, nodes)``.
 """
+
+import importlib
+import os
+
+# GNU OpenMP's idle threads spin for many milliseconds. If the cores are shared, each of our short
+# parallel steps then waits out a time slice, and an analysis takes thirty times as long.
+# The library reads this once, as it loads.
+_SPIN, _unset = "GOMP_SPINCOUNT", not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
+if _unset:
+    os.environ[_SPIN] = "2000"
+try:
+    importlib.import_module(".dispatch", __name__)
+finally:
+    if _unset:
+        del os.environ[_SPIN]

@@ -8,7 +8,7 @@ cdef extern from "simd/threads.h" nogil:
 
 cdef extern from "simd/kernels.h" nogil:
     enum:
-        FC_PANEL, FC_RUN, FC_GROUP, FC_STRIP
+        FC_PANEL, FC_RUN, FC_GROUP, FC_STRIP, FC_KNOTS, FC_ENVELOPE_STEPS
     enum:
         FC_RE, FC_IM, FC_TAN, FC_FLOOR, FC_INVERSE, FC_UNIT_RE, FC_UNIT_IM, FC_AMP, FC_LOG
         FC_N_PLANES
@@ -16,7 +16,7 @@ cdef extern from "simd/kernels.h" nogil:
         FC_POWER, FC_SUM_AMP, FC_SUM_AMP2, FC_SUM_LOG, FC_SUM_LOG2
     enum:
         FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT, FC_PASS_SIGN
-        FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
+        FC_PASS_REAL, FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
     enum:
         FC_POPULATIONS
     enum:
@@ -52,11 +52,14 @@ cdef extern from "simd/kernels.h" nogil:
         void (*project)(
             const void *, Py_ssize_t, Py_ssize_t, const void *, Py_ssize_t, void *,
             Py_ssize_t) noexcept nogil
+        void (*interpolate)(
+            const void *, Py_ssize_t, Py_ssize_t, const void *, const int64_t *, Py_ssize_t, int,
+            void *) noexcept nogil
         void (*pack)(
             const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, const fc_panel *,
             double *) noexcept nogil
         void (*tile)(
-            int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t, Py_ssize_t,
+            int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t,
             double *) noexcept nogil
         void (*oscillate)(
             const fc_gains *, void *, Py_ssize_t, fc_mean *, Py_ssize_t, void *) noexcept nogil

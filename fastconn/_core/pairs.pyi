@@ -5,7 +5,13 @@ MOMENTS: dict[str, int]
 PASSES: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
 
 def pack(
-    block: Floats, scale: Floats, planes: Floats, slots: Indices, moments: Floats, n_threads: int
+    block: Floats,
+    scale: Floats,
+    planes: Floats,
+    first: int,
+    slots: Indices,
+    moments: Floats,
+    n_threads: int,
 ) -> None: ...
 def accumulate(
     seeds: Floats,
@@ -15,6 +21,8 @@ def accumulate(
     n_samples: int,
     passes: Indices,
     tiles: Indices,
+    origins: Indices,
+    period: int,
     sums: Floats,
     n_threads: int,
 ) -> None: ...

@@ -24,6 +24,7 @@ MOMENTS = {
 PASSES = (
     (c.FC_PASS_AMP, (c.FC_AMP,), ("amp_amp",)),
     (c.FC_PASS_LOG_AMP, (c.FC_LOG,), ("log_log",)),
+    (c.FC_PASS_REAL, (c.FC_RE, c.FC_IM), ("real",)),
     (c.FC_PASS_LAG, (c.FC_RE, c.FC_IM, c.FC_TAN), ("lag", "abs_lag")),
     (c.FC_PASS_CROSS, (c.FC_RE, c.FC_IM), ("real", "lag")),
     (c.FC_PASS_UNIT, (c.FC_UNIT_RE, c.FC_UNIT_IM), ("unit_real", "unit_lag")),
@@ -53,22 +54,24 @@ PASSES = (
 cdef struct Planes:
     char *start[c.FC_N_PLANES]
     Py_ssize_t panel_stride
+    Py_ssize_t sample_stride
 
 
 cdef Planes _locate(const floating[:, :, :, ::1] planes, const int64_t[::1] slots) noexcept:
     cdef Planes found
     cdef Py_ssize_t p
     found.panel_stride = planes.strides[0]
+    found.sample_stride = planes.strides[2]
     for p in range(c.FC_N_PLANES):
         found.start[p] = <char *> &planes[0, slots[p], 0, 0] if slots[p] >= 0 else NULL
     return found
 
 
-cdef inline fc_panel _panel(const Planes *planes, Py_ssize_t index) noexcept nogil:
+cdef inline fc_panel _panel(const Planes *planes, Py_ssize_t index, Py_ssize_t first) noexcept nogil:
     cdef fc_panel panel
-    cdef Py_ssize_t p
+    cdef Py_ssize_t p, offset = index * planes.panel_stride + first * planes.sample_stride
     for p in range(c.FC_N_PLANES):
-        panel.plane[p] = planes.start[p] + index * planes.panel_stride if planes.start[p] else NULL
+        panel.plane[p] = planes.start[p] + offset if planes.start[p] else NULL
     return panel
 
 
@@ -76,13 +79,14 @@ def pack(
     const floating[:, :, ::1] block,
     const floating[::1] scale,
     floating[:, :, :, ::1] planes,
+    Py_ssize_t first,
     const int64_t[::1] slots,
     double[:, :, ::1] moments,
     int n_threads,
 ):
     """Derive `planes` (panel, slot, sample, lane) from `block`, and add to each node's `moments`.
 
-    Plane p goes to ``slots[p]``, or is skipped if that is negative.
+    Plane p goes to ``slots[p]``, from sample `first` on, or is skipped if that is negative.
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes out = _locate[floating](planes, slots)
@@ -90,7 +94,7 @@ def pack(
     cdef fc_panel panel
     for index in prange(planes.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
         node = index * FC_PANEL
-        panel = _panel(&out, index)
+        panel = _panel(&out, index, first)
         simd.pack(
             &block[0, 0, node], n_nodes, panel_width(index, n_nodes), block.shape[0],
             &scale[node], &panel, &moments[index, 0, 0],
@@ -105,17 +109,20 @@ def accumulate(
     Py_ssize_t n_samples,
     const int64_t[:, ::1] passes,
     const int64_t[:, ::1] tiles,
+    const int64_t[::1] origins,
+    Py_ssize_t period,
     double[:, :, :, ::1] sums,
     int n_threads,
 ):
     """Add the first `n_samples` of the planes to `sums` (tile, sum, seed, target).
 
     A row of `passes` is a pass and the index of its first sum. A row of `tiles` is a panel of
-    seeds and a panel of targets.
+    seeds and a panel of targets. The targets' planes are read from the tile's origin on, and
+    wrap around at `period`: a rotation costs no copy.
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes x = _locate[floating](seeds, slots), y = _locate[floating](targets, slots)
-    cdef Py_ssize_t n_tiles = tiles.shape[0], task, run, tile, p
+    cdef Py_ssize_t n_tiles = tiles.shape[0], task, run, tile, p, first, stop, at, n
     # Neighbouring tiles share panels, so a task takes several through each run of samples.
     cdef Py_ssize_t span = max(1, min(16, n_tiles // (16 * n_threads)))
     cdef fc_panel seed_panel, target_panel
@@ -124,15 +131,21 @@ def accumulate(
         count_parts(n_tiles, span), nogil=True, num_threads=n_threads, schedule="dynamic"
     ):
         for run in range(count_parts(n_samples, FC_RUN)):
+            stop = min(run * FC_RUN + FC_RUN, n_samples)
             for tile in range(task * span, min(task * span + span, n_tiles)):
-                seed_panel = _panel(&x, tiles[tile, 0])
-                target_panel = _panel(&y, tiles[tile, 1])
-                for p in range(passes.shape[0]):
-                    simd.tile(
-                        passes[p, 0], &seed_panel, panel_width(tiles[tile, 0], n_seeds),
-                        &target_panel, run * FC_RUN, min(run * FC_RUN + FC_RUN, n_samples),
-                        &sums[tile, passes[p, 1], 0, 0],
-                    )
+                first = run * FC_RUN
+                # Twice if the targets wrap around within this run.
+                while first < stop:
+                    at = (origins[tile] + first) % period
+                    n = min(stop - first, period - at)
+                    seed_panel = _panel(&x, tiles[tile, 0], first)
+                    target_panel = _panel(&y, tiles[tile, 1], at)
+                    for p in range(passes.shape[0]):
+                        simd.tile(
+                            passes[p, 0], &seed_panel, panel_width(tiles[tile, 0], n_seeds),
+                            &target_panel, n, &sums[tile, passes[p, 1], 0, 0],
+                        )
+                    first = first + n
 
 
 def scatter(const double[:, :, :] values, const int64_t[:, ::1] tiles, floating[:, :] matrix):

@@ -10,7 +10,7 @@ import xarray as xr
 from .._runtime import limits
 from ..io._atomic import check_destination
 from ..io._netcdf import save
-from ..measures import _connectivity
+from ..measures import _connectivity, _cross_frequency
 from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
@@ -46,6 +46,10 @@ def connectivity(
     noise_cov: o.NoiseCov = None,
     n_cycles: o.Cycles = 5.83,
     step: o.Step = 0.5,
+    orthogonalize: o.Orthogonalize = False,
+    alpha: o.Alpha = None,
+    null: o.Null = "pooled",
+    random_state: o.RandomState = None,
     dtype: o.Dtype = "float32",
     n_threads: o.Threads = None,
     overwrite: o.Overwrite = False,
@@ -69,13 +73,77 @@ def connectivity(
         source=source,
         n_cycles=n_cycles,
         step=step,
+        orthogonalize=orthogonalize,
+        alpha=alpha,
+        null=null,
+        random_state=random_state,
         dtype=dtype,
         n_threads=n_threads,
         progress=False if quiet else None,
     )
     save(result, output, overwrite)
     if not quiet:
-        print(f"Wrote {output}: {_summary(result)}, in {time.perf_counter() - start:.1f} s.")
+        _report(result, output, start)
+
+
+@app.command()
+def cross_frequency(
+    recording: o.Recording,
+    output: o.Output,
+    measures: o.Measures = None,
+    ratios: o.Ratios = None,
+    fmin: o.Fmin = None,
+    fmax: o.Fmax = None,
+    per_octave: o.PerOctave = 4,
+    freqs: o.FreqList = None,
+    sfreq: o.Sfreq = None,
+    picks: o.Picks = None,
+    exclude: o.Exclude = None,
+    forward: o.Forward = None,
+    inverse: o.Inverse = None,
+    template: o.Template = False,
+    atlas: o.Atlas = None,
+    subjects_dir: o.SubjectsDir = None,
+    method: o.Method = None,
+    noise_cov: o.NoiseCov = None,
+    n_cycles: o.Cycles = 5,
+    sync: o.Sync = "wpli",
+    alpha: o.Alpha = 0.01,
+    null: o.Null = "pooled",
+    random_state: o.RandomState = None,
+    dtype: o.Dtype = "float32",
+    n_threads: o.Threads = None,
+    overwrite: o.Overwrite = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Compute the coupling of every node's slow rhythm with every node's fast one.
+
+    By default: cfs and pac at ratios 2 to 7. The frequency options set the low frequencies.
+    """
+    _check_output(output, recording, overwrite)
+    start = time.perf_counter()
+    data = without_channels(read_file(recording), exclude)
+    source = source_model(data, forward, inverse, template, atlas, subjects_dir, method, noise_cov)
+    result = _cross_frequency.cross_frequency(
+        data,
+        o.frequencies(freqs, fmin, fmax, per_octave),
+        ratios or range(2, 8),
+        measures or ("cfs", "pac"),
+        sfreq=sfreq,
+        picks=picks,
+        source=source,
+        n_cycles=n_cycles,
+        sync=sync,
+        alpha=alpha,
+        null=null,
+        random_state=random_state,
+        dtype=dtype,
+        n_threads=n_threads,
+        progress=False if quiet else None,
+    )
+    save(result, output, overwrite)
+    if not quiet:
+        _report(result, output, start)
 
 
 @app.command()
@@ -105,10 +173,12 @@ def _check_output(output: Path, recording: Path, overwrite: bool) -> None:
     check_destination(output, overwrite)
 
 
-def _summary(result: xr.Dataset) -> str:
-    measures = ", ".join(str(name) for name in result.data_vars if name in MEASURES)
-    freqs = result.freq.values
-    return (
-        f"{measures} for {result.sizes['seed']} x {result.sizes['target']} nodes at "
-        f"{len(freqs)} frequencies from {freqs.min():.3g} to {freqs.max():.3g} Hz"
+def _report(result: xr.Dataset, output: Path, start: float) -> None:
+    names = ", ".join(str(n) for n in result.data_vars if n in (*MEASURES, "cfs", "pac"))
+    freqs, sizes = result.freq.values, result.sizes
+    ratios = f" and {sizes['ratio']} ratios" if "ratio" in sizes else ""
+    print(
+        f"Wrote {output}: {names} for {sizes['seed']} x {sizes['target']} nodes at "
+        f"{len(freqs)} frequencies from {freqs.min():.3g} to {freqs.max():.3g} Hz{ratios}, "
+        f"in {time.perf_counter() - start:.1f} s."
     )

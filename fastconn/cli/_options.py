@@ -34,6 +34,14 @@ Method = Annotated[
 NoiseCov = Annotated[Path | None, Option(help="A noise covariance for the beamformer.")]
 Cycles = Annotated[float, Option(help="Width of the wavelet.")]
 Step = Annotated[float, Option(help="Distance between kept samples, in sigmas.")]
+Ratios = Annotated[list[int] | None, Option(help="Whole numbers from 2 on.", metavar="N...")]
+Sync = Annotated[str, Option(help="Synchrony for the triangle test: wpli or plv.")]
+Orthogonalize = Annotated[
+    bool, Option("--orthogonalize", help="Remove zero-lag correlation between all nodes first.")
+]
+Alpha = Annotated[float | None, Option(help="Test the values at this level.")]
+Null = Annotated[str, Option(help="pooled or pairwise.")]
+RandomState = Annotated[int | None, Option(help="The seed of the surrogates.")]
 Dtype = Annotated[str, Option(help="float32 or float64.")]
 Threads = Annotated[int | None, Option(help="By default, all cores that may be used.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]

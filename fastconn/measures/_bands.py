@@ -8,14 +8,18 @@ import numpy as np
 from .._core import pairs
 from .._core.arrays import Floats, Indices, Precision
 from ..signals._clean import Signals
+from ..signals._grid import Grid
 from ..signals._inputs import Data, open_recording
 from ..signals._morlet import Morlet
 from ..signals._picks import Picks
 from ..signals._recording import Nodes, Recording
+from ..signals._resampled import PADDING, StoredBand
 from ..signals._source_model import Filters, SourceModel
 from ..signals._streams import ProjectedStream, StoredStream, Stream, WaveletStream
 from ._sums import accumulate, list_tiles
 from ._symmetric import symmetric_operator
+
+_PIECE = 4096
 
 
 def open_nodes(
@@ -63,12 +67,48 @@ class Bands:
         self.signals, self.n_threads, self.orthogonalize = signals, n_threads, orthogonalize
         self.design = None if source is None else source._design(signals, info)
 
-    def band(self, wavelet: Morlet) -> NodeBand:
-        channels: Stream = WaveletStream(self.signals, wavelet, self.n_threads)
+    def band(self, wavelet: Morlet, grid: Grid | None = None) -> NodeBand:
+        """Return the nodes' coefficients at the samples that the wavelet keeps, or on `grid`."""
+        channels: Stream = WaveletStream(self.signals, wavelet, self.n_threads, grid)
+        if grid is not None:
+            return self._project(channels, WaveletStream(self.signals, wavelet, self.n_threads))
+        if self._adapts:
+            channels = StoredStream(channels)
+        return self._project(channels, channels)
+
+    def stored(self, wavelet: Morlet) -> StoredBand:
+        """Return the nodes' coefficients, held whole, to be read at any samples."""
+        segments = self.signals.segments
+        padded = wavelet.grid(segments).padded(PADDING)
+        channels = kept = WaveletStream(self.signals, wavelet, self.n_threads, padded)
+        if not self._adapts:
+            return StoredBand(self._project(channels, kept).stream, wavelet, segments)
+        held = StoredBand(channels, wavelet, segments)
+        return StoredBand(self._project(held.stored, held.at(held.grid)).stream, wavelet, segments)
+
+    def broadband(self, rows: Indices, wavelet: Morlet) -> Floats:
+        """Return some nodes' clean segments end to end, through the filters of that band.
+
+        Each segment has an arbitrary offset.
+        """
+        signals, filters = self.signals, self.band(wavelet).filters
+        weights = np.eye(len(signals.nodes)) if filters is None else filters.weights
+        steps = [
+            signals.steps(start, min(start + _PIECE, last)) @ (weights[rows] * signals.unit).T
+            for first, last in signals.segments.tolist()
+            for start in range(first, last, _PIECE)
+        ]
+        return np.concatenate(steps).cumsum(axis=0).T
+
+    @property
+    def _adapts(self) -> bool:
+        return callable(self.design) or self.orthogonalize
+
+    def _project(self, channels: Stream, kept: Stream) -> NodeBand:
+        """Project `channels`, with filters that adapt to the coefficients in `kept`."""
         filters = self.design
         if callable(filters) or self.orthogonalize:
-            channels = StoredStream(channels)
-            spectrum = real_cross_spectrum(channels)
+            spectrum = real_cross_spectrum(kept)
             filters = filters(spectrum) if callable(filters) else filters
             if self.orthogonalize:
                 filters = _orthogonalized(filters, spectrum, channels.dtype)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._core.arrays import Complexes, Floats, Indices, Precision
 from .._runtime import notices
-from .._runtime.arguments import precision
+from .._runtime.arguments import RandomState, precision
 from .._runtime.limits import require_memory, serial_blas, threads
-from .._runtime.notices import listing, warn
+from .._runtime.notices import warn
 from .._runtime.progress import bar
 from ..signals._clean import read_clean, working_bytes
 from ..signals._frequencies import Freqs, choose_wavelets, warn_of_aliasing, warn_of_few_samples
@@ -20,11 +20,13 @@ from ..signals._picks import Picks, select
 from ..signals._recording import Nodes
 from ..signals._source_model import SourceModel
 from ..signals._streams import ArrayStream
+from ._band_results import BandResults
 from ._bands import Bands, describe_source, open_nodes
 from ._matrices import fill_matrices, needs_of
-from ._results import describe, describe_signals, node_coords, pair_coords
+from ._nulls import Test
+from ._results import describe, describe_signals, node_coords, pair_coords, warn_of_copies
 from ._sums import sums_bytes
-from ._table import Measure, look_up
+from ._table import TABLE, Measure, look_up
 
 
 def connectivity(
@@ -39,6 +41,9 @@ def connectivity(
     n_cycles: float = 5.83,
     step: float = 0.5,
     orthogonalize: bool = False,
+    alpha: float | None = None,
+    null: str = "pooled",
+    random_state: RandomState = None,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -71,6 +76,13 @@ def connectivity(
     orthogonalize : bool
         Whether to remove all zero-lag correlation between the nodes first, in each band, by
         symmetric orthogonalization. It needs a rank of at least the number of nodes.
+    alpha : float, optional
+        Test each value at this level, against targets that are rotated in time.
+    null : "pooled" | "pairwise"
+        One threshold for all pairs of a band, or one from each pair's own spectra. The pooled
+        one is too lax for strongly rhythmic nodes.
+    random_state : int | numpy.random.Generator, optional
+        For the rotations of the pooled null.
     dtype : "float32" | "float64"
         The precision of the kernels and of the measures.
     n_threads : int, optional
@@ -84,42 +96,45 @@ def connectivity(
         A variable ``(freq, seed, target)`` per measure, NaN where it is undefined, as on the
         diagonal; ``power (freq, node)``, a one-sided density in the input's unit squared per Hz;
         and ``n_samples (freq)``. With `source`, also ``mixing (freq, seed, target)``: the gain
-        of the seed's filter on the target's source.
+        of the seed's filter on the target's source. With `alpha`, also
+        ``<measure>_significant``.
     """
-    chosen, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
+    asked, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
+    test = Test.of(alpha, null, random_state)
+    # A phase has no size. It is significant where the coherence behind it is.
+    tested = {m.name: TABLE["coh"] if m.name == "phase" else m for m in asked} if test else {}
+    chosen = list(dict.fromkeys([*asked, *tested.values()]))
+
     with notices.collect() as warnings, serial_blas():
         recording, nodes = open_nodes(data, sfreq, picks, source)
         rows = None if seeds is None else select("seeds", seeds, nodes.names, nodes.types)
         planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
-        _check_size(len(planned), nodes, rows, chosen, working, working_bytes(recording, working))
+        n_arrays = len(chosen) + (source is not None) + len(tested) / working.itemsize
+        other_bytes = working_bytes(recording, working) * (1 if source is None and not test else 3)
+        _check_size(n_arrays * len(planned), nodes, rows, chosen, working, other_bytes)
 
         signals = read_clean(recording, working, n_threads)
         wavelets = choose_wavelets(freqs, signals.sfreq, signals.segments, n_cycles, step, 2)
         warn_of_aliasing(wavelets)
         warn_of_few_samples(wavelets, signals.segments)
+        if test:
+            test.warn_of_fallback(list(tested.values()))
 
-        n_samples = np.array([wavelet.counts(signals.segments).sum() for wavelet in wavelets])
-        values = [np.empty((len(wavelets), *_shape(nodes, rows)), working) for _ in chosen]
-        power = np.empty((len(wavelets), len(nodes)))
-        copies, mixing = [], None
         bands = Bands(signals, recording.info, source, n_threads, orthogonalize)
-        with bar(progress, int(n_samples.sum()), "Connectivity") as advance:
+        results = BandResults(len(wavelets), _shape(nodes, rows), chosen, tested.values(), working)
+        n_samples = [len(wavelet.grid(signals.segments)) for wavelet in wavelets]
+        with bar(progress, sum(n_samples), "Connectivity") as advance:
             for index, wavelet in enumerate(wavelets):
-                band = bands.band(wavelet)
-                stream = band.stream
-                found = fill_matrices(stream, rows, chosen, [v[index] for v in values], advance)
-                power[index] = found.power * stream.unit**2 / wavelet.noise_bandwidth
-                copies.append(found.copies)
-                if (leakage := band.mixing(rows)) is not None:
-                    mixing = np.empty_like(values[0]) if mixing is None else mixing
-                    mixing[index] = leakage
-                del band, stream
-        _warn_of_copies(np.concatenate(copies), nodes, chosen)
+                results.fill(index, bands.band(wavelet), wavelet, rows, test, advance)
+        warn_of_copies(np.concatenate(results.copies), nodes, _lag_based(asked))
 
-    variables = _label(("freq", "seed", "target"), chosen, values)
-    if mixing is not None:
-        variables["mixing"] = (("freq", "seed", "target"), mixing, {"long_name": "Source mixing"})
-    variables["power"] = (("freq", "node"), power, {"long_name": "Power spectral density"})
+    dims = ("freq", "seed", "target")
+    variables = _label(dims, asked, [results.values[measure] for measure in asked])
+    for name, measure in tested.items():
+        variables[f"{name}_significant"] = (dims, results.significant[measure])
+    if results.mixing is not None:
+        variables["mixing"] = (dims, results.mixing, {"long_name": "Source mixing"})
+    variables["power"] = (("freq", "node"), results.power, {"long_name": "Power spectral density"})
     variables["n_samples"] = ("freq", n_samples, {"long_name": "Samples pooled"})
     coords = {"freq": ("freq", [wavelet.freq for wavelet in wavelets], {"units": "Hz"})}
     attrs = describe(
@@ -129,6 +144,7 @@ def connectivity(
         step=wavelets[0].step,
         dtype=working.name,
         orthogonalize=bool(orthogonalize),
+        **(test.describe() if test else {}),
         **describe_signals(signals),
         **describe_source(source),
     )
@@ -169,7 +185,7 @@ def coupling(
         array = _as_coefs(coefs)
         nodes = Nodes.named(names, len(array))
         rows = None if seeds is None else select("seeds", seeds, nodes.names)
-        _check_size(1, nodes, rows, chosen, working, 0)
+        _check_size(len(chosen), nodes, rows, chosen, working, 0)
 
         values = [np.empty(_shape(nodes, rows), working) for _ in chosen]
         with bar(progress, array.shape[1], "Coupling") as advance, np.errstate(all="ignore"):
@@ -181,7 +197,7 @@ def coupling(
             found = fill_matrices(stream, rows, chosen, values)
         if len(flat := np.flatnonzero(found.power == 0)):
             warn(f"Zero throughout, so their coupling is NaN: {nodes.listing(flat)}.")
-        _warn_of_copies(found.copies, nodes, chosen)
+        warn_of_copies(found.copies, nodes, _lag_based(chosen))
 
     attrs = describe("coupling", warnings, n_samples=stream.n_samples, dtype=working.name)
     return xr.Dataset(_label(("seed", "target"), chosen, values), pair_coords(nodes, rows), attrs)
@@ -218,7 +234,7 @@ def _shape(nodes: Nodes, seeds: Indices | None) -> tuple[int, int]:
 
 
 def _check_size(
-    n_freqs: int,
+    n_matrices: float,
     nodes: Nodes,
     seeds: Indices | None,
     measures: list[Measure],
@@ -226,12 +242,11 @@ def _check_size(
     other_bytes: int,
 ) -> None:
     n_seeds, n_targets = _shape(nodes, seeds)
-    result = len(measures) * n_freqs * n_seeds * n_targets * dtype.itemsize
+    result = n_matrices * n_seeds * n_targets * dtype.itemsize
     sums = sums_bytes(n_seeds, n_targets, needs_of(measures), lower=seeds is None)
     require_memory(
         result + sums + other_bytes,
-        f"A result of {len(measures)} x {n_freqs} x {n_seeds:,} x {n_targets:,} values "
-        "(measures, frequencies, seeds, targets)",
+        f"A result of {n_matrices:,.0f} matrices of {n_seeds:,} x {n_targets:,} nodes",
         "Ask for fewer frequencies or measures, or for fewer nodes with seeds or picks.",
     )
 
@@ -243,12 +258,5 @@ def _label(dims: tuple[str, ...], measures: list[Measure], values: list[Floats])
     }
 
 
-def _warn_of_copies(copies: Indices, nodes: Nodes, measures: list[Measure]) -> None:
-    if len(copies):
-        affected = listing((m.name for m in measures if "abs_lag" in m.needs), most=len(measures))
-        names = nodes.names
-        found = listing(f"({names[a]}, {names[b]})" for a, b in np.unique(copies, axis=0).tolist())
-        warn(
-            f"These pairs are copies of one signal, up to a factor and rounding: {found}. With no "
-            f"lag between them, they are NaN in {affected}."
-        )
+def _lag_based(measures: list[Measure]) -> list[str]:
+    return [measure.name for measure in measures if "abs_lag" in measure.needs]

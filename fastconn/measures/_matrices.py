@@ -10,7 +10,7 @@ from .._core.dispatch import PANEL
 from .._runtime.progress import Advance, ignore
 from ..signals._streams import Stream
 from ._means import PairMeans
-from ._sums import Sums, accumulate, list_tiles
+from ._sums import Seeds, Sums, accumulate, list_tiles
 from ._table import Measure
 
 # Formulas run on this many tiles at a time, so that their temporaries stay in cache.
@@ -33,13 +33,17 @@ def needs_of(measures: list[Measure]) -> list[str]:
 
 def fill_matrices(
     stream: Stream,
-    seeds: Indices | None,
+    seeds: Seeds,
     measures: list[Measure],
     matrices: list[Floats],
     advance: Advance = ignore,
 ) -> Findings:
     """Write each measure to its matrix (seeds, nodes)."""
-    seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
+    if isinstance(seeds, Stream):
+        # None of these is a target, so the diagonal is defined.
+        seed_nodes = np.full(seeds.n_nodes, -1)
+    else:
+        seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
     needs = needs_of(measures)
     tiles = list_tiles(len(seed_nodes), stream.n_nodes, lower=seeds is None)
     sums = accumulate(stream, seeds, tiles, needs, stream.dtype, advance)

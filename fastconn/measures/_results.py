@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Indices
+from .._runtime.notices import listing, warn
 from .._version import __version__
 from ..signals import _segments
 from ..signals._clean import Signals
@@ -24,6 +25,16 @@ def node_coords(nodes: Nodes) -> dict[str, Any]:
         for axis, values in zip("xyz", nodes.positions.T, strict=True):
             coords[axis] = ("node", values, {"units": "m", "frame": "head"})
     return coords
+
+
+def warn_of_copies(copies: Indices, nodes: Nodes, affected: list[str]) -> None:
+    if len(copies):
+        names = nodes.names
+        found = listing(f"({names[a]}, {names[b]})" for a, b in np.unique(copies, axis=0).tolist())
+        warn(
+            f"These pairs are copies of one signal, up to a factor and rounding: {found}. With no "
+            f"lag between them, they are NaN in {', '.join(affected)}."
+        )
 
 
 def describe(analysis: str, warnings: list[str], **parameters: Any) -> dict[str, Any]:

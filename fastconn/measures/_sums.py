@@ -22,6 +22,8 @@ _STAGGER = 9
 _SLOPES = {"target_slope": "seed", "seed_slope": "target"}
 
 Pass = tuple[int, tuple[int, ...], tuple[str, ...]]
+#: All the targets, some of them, or the nodes of another stream at the same samples.
+Seeds = Indices | Stream | None
 
 
 def count_panels(n_nodes: int) -> int:
@@ -60,27 +62,27 @@ def sums_bytes(n_seeds: int, n_targets: int, needs: Iterable[str], *, lower: boo
 
 
 class _Side:
-    """The seeds or the targets: their planes for the current block, and their own sums."""
+    """The seeds or the targets: their planes for `length` samples, and their own sums."""
 
     def __init__(
-        self, stream: Stream, nodes: Indices | None, slots: Indices, dtype: Precision
+        self, stream: Stream, nodes: Indices | None, length: int, slots: Indices, dtype: Precision
     ) -> None:
         self.stream, self.nodes, self.slots = stream, nodes, slots
         self.n_nodes = stream.n_nodes if nodes is None else len(nodes)
         n_panels = count_panels(self.n_nodes)
-        length = stream.block_length + _STAGGER
-        self.planes = aligned((n_panels, max(1, slots.max() + 1), length, PANEL), dtype)
+        self.planes = aligned((n_panels, slots.max() + 1, length + _STAGGER, PANEL), dtype)
         self.moments = np.zeros((n_panels, len(pairs.MOMENTS), PANEL))
         self.scale = np.ones(self.n_nodes, dtype)
 
-    def load(self, start: int, block: Floats) -> None:
+    def load(self, start: int, block: Floats, at: int = 0) -> None:
+        """Pack the block that begins with sample `start`, into the planes from `at` on."""
         if self.nodes is not None:
             block = block.take(self.nodes, axis=2)
         if start == 0:
             self.moments[:] = 0
             self.scale[:] = 1 / _typical_amplitude(block)
-        block = block.astype(self.scale.dtype, copy=False)
-        pairs.pack(block, self.scale, self.planes, self.slots, self.moments, self.stream.n_threads)
+        block, n_threads = block.astype(self.scale.dtype, copy=False), self.stream.n_threads
+        pairs.pack(block, self.scale, self.planes, at, self.slots, self.moments, n_threads)
 
     def mean_power(self) -> Floats:
         """Return the mean of ``|z|²`` per node, on the stream's scale."""
@@ -133,44 +135,59 @@ class Sums:
 
 def accumulate(
     stream: Stream,
-    seeds: Indices | None,
+    seeds: Seeds,
     tiles: Indices,
     needs: Iterable[str],
     dtype: Precision,
     advance: Advance = ignore,
+    shifts: Indices | None = None,
 ) -> Sums:
-    """Sum over the samples of `stream`, for `tiles` of `seeds` (by default all nodes) by nodes."""
+    """Sum over all samples, for `tiles` of `seeds` by the nodes of `stream`.
+
+    With `shifts`, the targets of each tile are rotated by its shift. They are then held whole,
+    and `seeds` must be a stream.
+    """
     passes = choose_passes(needs)
     used = sorted({plane for _, planes, _ in passes for plane in planes})
     slots = np.full(pairs.N_PLANES, -1)
     slots[used] = range(len(used))
-    target_side = _Side(stream, None, slots, dtype)
-    seed_side = target_side if seeds is None else _Side(stream, seeds, slots, dtype)
+
+    leader, rows = (seeds, None) if isinstance(seeds, Stream) else (stream, seeds)
+    length = leader.block_length
+    period = length if shifts is None else stream.n_samples
+    target_side = _Side(stream, None, period, slots, dtype)
+    seed_side = target_side if seeds is None else _Side(leader, rows, length, slots, dtype)
+    if shifts is not None:
+        for start, block in stream.blocks():
+            target_side.load(start, block, at=start)
 
     names = [name for _, _, sums in passes for name in sums]
     totals = aligned((len(tiles), len(names), PANEL, PANEL), np.float64, zeros=True)
     by_name = {name: totals[:, index] for index, name in enumerate(names)}
     firsts = np.cumsum([0] + [len(sums) for _, _, sums in passes])[:-1]
-    plan = np.column_stack([np.array([code for code, _, _ in passes], np.int64), firsts])
+    plan = np.column_stack([[code for code, _, _ in passes], firsts])
 
     def sweep(plan: Indices, advance: Advance) -> Sums:
-        n_threads = stream.n_threads
-        batch = n_threads * max(1, _WORK_PER_CALL // (stream.block_length * max(1, len(plan))))
-        for start, block in stream.blocks():
-            target_side.load(start, block)
-            if seed_side is not target_side:
-                seed_side.load(start, block)
+        n_threads, unrotated = stream.n_threads, np.zeros(len(tiles), np.int64)
+        batch = n_threads * max(1, _WORK_PER_CALL // (length * len(plan)))
+        buffer = aligned((length, 2, stream.n_nodes), stream.dtype)
+        for start, block in leader.blocks():
+            seed_side.load(start, block)
+            if shifts is None and target_side is not seed_side:
+                own = block if leader is stream else stream.read(start, buffer[: len(block)])
+                target_side.load(start, own)
+            origins = unrotated if shifts is None else start + shifts
             for first in range(0, len(tiles), batch):
                 part = slice(first, first + batch)
                 pairs.accumulate(
                     seed_side.planes, target_side.planes, slots, seed_side.n_nodes, len(block),
-                    plan, tiles[part], totals[part], n_threads,
+                    plan, tiles[part], origins[part], period, totals[part], n_threads,
                 )  # fmt: skip
             advance(len(block))
         targets = target_side.means()
-        own = targets if seed_side is target_side else seed_side.means()
+        of_seeds = targets if seed_side is target_side else seed_side.means()
         power, scale = target_side.mean_power(), target_side.scale.astype(float)
-        return Sums(stream.n_samples, tiles, by_name, own, targets, power, scale)
+        return Sums(stream.n_samples, tiles, by_name, of_seeds, targets, power, scale)
 
     if "target_slope" not in by_name:
         return sweep(plan, advance)

@@ -71,7 +71,7 @@ def choose_wavelets(
         if span.fmax is None:
             wavelets = [w for w in wavelets if fits_rate(w)] or wavelets[:1]
         if span.fmin is None:
-            ample = [w for w in wavelets if w.counts(segments).sum() >= FEW_SAMPLES]
+            ample = [w for w in wavelets if len(w.grid(segments)) >= FEW_SAMPLES]
             wavelets = ample or wavelets[-1:]
     for wavelet in wavelets:
         _check(wavelet, segments, at_least)
@@ -83,8 +83,13 @@ def fits_rate(wavelet: Morlet) -> bool:
     return wavelet.freq + 2 * wavelet.sigma_freq <= wavelet.sfreq / 2
 
 
+def is_aliased(wavelet: Morlet) -> bool:
+    """Whether the wavelet's band passes the Nyquist frequency within one sigma."""
+    return wavelet.freq + wavelet.sigma_freq > wavelet.sfreq / 2 * (1 + 1e-9)
+
+
 def warn_of_aliasing(wavelets: list[Morlet]) -> None:
-    if aliased := [w for w in wavelets if w.freq + w.sigma_freq > w.sfreq / 2]:
+    if aliased := [w for w in wavelets if is_aliased(w)]:
         warn(
             f"The bands at {_hertz(aliased)} reach over the Nyquist frequency of "
             f"{aliased[0].sfreq / 2:g} Hz, which distorts phase and amplitude. Raise n_cycles."
@@ -92,7 +97,7 @@ def warn_of_aliasing(wavelets: list[Morlet]) -> None:
 
 
 def warn_of_few_samples(wavelets: list[Morlet], segments: Indices) -> None:
-    if sparse := [w for w in wavelets if w.counts(segments).sum() < FEW_SAMPLES]:
+    if sparse := [w for w in wavelets if len(w.grid(segments)) < FEW_SAMPLES]:
         warn(
             f"Fewer than {FEW_SAMPLES} samples are kept at {_hertz(sparse)}, so coupling there "
             "is mostly chance. Use more data or higher frequencies."
@@ -125,7 +130,7 @@ def _check(wavelet: Morlet, segments: Indices, at_least: int) -> None:
             f"recording sampled at {sfreq:g} Hz. Lower the highest frequency."
         )
     longest = int(_segments.lengths(segments).max())
-    if 2 * wavelet.margin >= longest or wavelet.counts(segments).sum() < at_least:
+    if 2 * wavelet.margin >= longest or len(wavelet.grid(segments)) < at_least:
         needed = 2 * wavelet.margin + 1 + (at_least - 1) * wavelet.stride
         raise ValueError(
             f"{freq:g} Hz needs {needed / sfreq:.3g} s of clean signal, but the longest clean "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Complexes, Indices
-from . import _segments
+from ._grid import Grid
 
 _REACH = 5  # sigmas at which the Gaussian is cut
 _MARGIN = 3  # sigmas left out at each end of a segment
@@ -41,17 +41,9 @@ class Morlet:
     def stride(self) -> int:
         return max(1, round(self.step * self.sigma))
 
-    def counts(self, segments: Indices) -> Indices:
-        """Return the number of samples kept in each segment."""
-        return np.maximum(0, -((2 * self.margin - _segments.lengths(segments)) // self.stride))
-
-    def locate(self, segments: Indices) -> Indices:
-        """Return a row per kept sample: its index, and its segment's start and stop."""
-        counts = self.counts(segments)
-        firsts = segments[:, 0] + self.margin - self.stride * (np.cumsum(counts) - counts)
-        where = np.repeat(np.column_stack([firsts, segments]), counts, axis=0)
-        where[:, 0] += self.stride * np.arange(len(where))
-        return where
+    def grid(self, segments: Indices) -> Grid:
+        """Return the samples that are kept."""
+        return Grid.within(segments, self.margin, self.stride)
 
     def weights(self) -> Complexes:
         """Return the weights of the samples around a centre. They sum to zero."""

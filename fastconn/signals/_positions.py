@@ -1,26 +1,29 @@
 """The unit of positions, which files seldom state."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
 
 METRES = {"m": 1, "cm": 0.01, "mm": 0.001}
-# No two places in or around a head are farther apart, in metres.
-_WIDEST = 0.35
+#: In metres: no head, nor the helmet around it, is wider.
+WIDEST = 0.4
 
 
-def tell_unit(positions: Floats) -> str:
-    """Return "m" or "mm" for ``(nodes, 3)``, whichever alone gives a head's size."""
+def tell_unit(positions: Floats, stated: str | None = None) -> str:
+    """Return the unit of ``(nodes, 3)``: the stated one if it can be, or the only one that can."""
     known = positions[np.isfinite(positions).all(axis=1)]
-    spread = np.ptp(known, axis=0).max() if len(known) else 0
-    if spread <= _WIDEST:
+    span = pdist(known).max() if len(known) > 1 else 0
+    if stated in METRES and span * METRES[stated] <= WIDEST:
+        return stated
+    if span <= WIDEST:
         return "m"
-    if _WIDEST < spread * METRES["cm"] <= _WIDEST * 10:
+    if span * METRES["mm"] <= WIDEST < span * METRES["cm"]:
         return "mm"
     raise ValueError(
-        f"The positions spread over {spread:.3g}, which does not tell their unit. Give unit as "
-        "'m', 'cm' or 'mm'."
+        f"Cannot tell the unit of positions that lie up to {span:g} apart. "
+        "Give unit='m', 'cm' or 'mm'."
     )
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core import blocks, filterbank, projection
 from .._core.arrays import Complexes, Floats, Indices, Precision, aligned, with_contiguous_rows
-from .._core.dispatch import RUN
+from .._core.dispatch import PANEL, RUN
 from ._clean import Signals
+from ._grid import Grid
 from ._morlet import Morlet
 from ._recording import resolution_of
 
@@ -49,17 +50,20 @@ class Stream(ABC):
         self.fill(start, buffer)
         return buffer
 
-    def blocks(self) -> Iterator[tuple[int, Floats]]:
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Floats]]:
         """Yield each block with its first sample. A block is overwritten by the next."""
-        length = self.block_length
+        stop, length = self.n_samples if stop is None else stop, self.block_length
         buffer = aligned((length, 2, self.n_nodes), self.dtype)
-        for start in range(0, self.n_samples, length):
-            yield start, self.read(start, buffer[: self.n_samples - start])
+        for first in range(start, stop, length):
+            yield first, self.read(first, buffer[: stop - first])
 
-    def to_complex(self) -> Complexes:
-        """Return all coefficients as ``(nodes, samples)``, in the input's unit."""
+    def to_complex(self, *, in_units: bool = True) -> Complexes:
+        """Return all coefficients as ``(nodes, samples)``, in the input's unit or the stream's."""
         coefs = np.empty((self.n_nodes, self.n_samples), np.result_type(self.dtype, np.complex64))
-        parts, unit = _parts(coefs), self.unit.astype(self.dtype)
+        parts, unit = (
+            _parts(coefs),
+            (self.unit if in_units else np.ones(self.n_nodes)).astype(self.dtype),
+        )
         for start, block in self.blocks():
             blocks.to_complex(block, unit, parts, start, self.n_threads)
         return coefs
@@ -68,9 +72,12 @@ class Stream(ABC):
 class WaveletStream(Stream):
     """One wavelet's coefficients, computed on demand."""
 
-    def __init__(self, signals: Signals, wavelet: Morlet, n_threads: int) -> None:
+    def __init__(
+        self, signals: Signals, wavelet: Morlet, n_threads: int, grid: Grid | None = None
+    ) -> None:
         self.signals = signals
-        self.where = wavelet.locate(signals.segments)
+        grid = wavelet.grid(signals.segments) if grid is None else grid
+        self.where = np.column_stack([grid.samples(), grid.each(grid.segments)])
         weights = wavelet.weights()
         # A difference enters every later sample, so its tap is the sum of the later weights.
         taps = np.cumsum(weights[::-1])[-2::-1]
@@ -100,7 +107,11 @@ class StoredStream(Stream):
         super().__init__(
             stream.n_samples, stream.dtype, stream.unit, stream.noise, stream.n_threads
         )
-        self.whole = aligned((stream.n_samples, 2, stream.n_nodes), stream.dtype)
+        # Interpolation loads whole vectors, also past the last node of the last sample.
+        size = stream.n_samples * 2 * stream.n_nodes
+        flat = aligned((size + PANEL,), stream.dtype)
+        flat[size:] = 0
+        self.whole = flat[:size].reshape(-1, 2, stream.n_nodes)
         for start, block in self.blocks():
             stream.fill(start, block)
 
@@ -109,6 +120,20 @@ class StoredStream(Stream):
 
     def read(self, start: int, buffer: Floats) -> Floats:
         return self.whole[start : start + len(buffer)]
+
+
+class SubsetStream(Stream):
+    """Some nodes of another stream."""
+
+    def __init__(self, stream: Stream, nodes: Indices) -> None:
+        self.stream, self.nodes = stream, nodes
+        unit, noise = stream.unit[nodes], stream.noise[nodes]
+        super().__init__(stream.n_samples, stream.dtype, unit, noise, stream.n_threads)
+
+    def fill(self, start: int, block: Floats) -> None:
+        for first, part in self.stream.blocks(start, start + len(block)):
+            # The mode only spares NumPy a buffer.
+            part.take(self.nodes, 2, block[first - start : first - start + len(part)], "clip")
 
 
 class ProjectedStream(Stream):
@@ -128,13 +153,11 @@ class ProjectedStream(Stream):
         strips = padded.reshape(-1, projection.STRIP, channels.n_nodes).swapaxes(1, 2)
         self.strips = aligned(strips.shape, self.dtype)
         self.strips[:] = strips
-        self.buffer = aligned((channels.block_length, 2, channels.n_nodes), self.dtype)
 
     def fill(self, start: int, block: Floats) -> None:
-        for first in range(0, len(block), len(self.buffer)):
-            part = block[first : first + len(self.buffer)]
-            source = self.channels.read(start + first, self.buffer[: len(part)])
-            projection.project(source, self.strips, part, self.n_threads)
+        for first, part in self.channels.blocks(start, start + len(block)):
+            out = block[first - start : first - start + len(part)]
+            projection.project(part, self.strips, out, self.n_threads)
 
 
 class ArrayStream(Stream):

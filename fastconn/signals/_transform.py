@@ -63,7 +63,7 @@ def wavelet_transform(
     working, n_threads = precision(dtype), threads(n_threads)
     recording = open_recording(data, sfreq, picks)
     planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, at_least=1)
-    longest = max(int(wavelet.counts(recording.spans).sum()) for wavelet in planned)
+    longest = max(len(wavelet.grid(recording.spans)) for wavelet in planned)
     require_memory(
         working_bytes(recording, working) + 2 * working.itemsize * len(recording.nodes) * longest,
         f"A band of {len(recording.nodes):,} nodes and {longest:,} samples",

@@ -14,8 +14,9 @@ from .._runtime import notices
 from .._runtime.arguments import RandomState, choice, count
 from .._runtime.notices import listing, warn
 from .._runtime.progress import Advance, bar
+from ..signals._positions import WIDEST
 from ._group import Connections, Group
-from ._positions import WIDEST, Positions, distances, locate
+from ._positions import Positions, distances, locate
 from ._summary import Summary
 from ._tables import Table, categories, numbers, per_node
 

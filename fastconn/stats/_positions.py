@@ -7,20 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import pdist
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
 from .._runtime.notices import warn
+from ..signals._positions import METRES, tell_unit
 from ._group import Group
 from ._tables import Table, numbers, per_node
 
 #: A pandas DataFrame serves too.
 Positions = Mapping[Any, Any] | ArrayLike | None
-
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-#: In metres: no head, nor the helmet around it, is wider.
-WIDEST = 0.4
 
 
 def node_distances(
@@ -63,7 +59,7 @@ def node_distances(
 def locate(positions: Positions, unit: str | None, result: xr.Dataset, group: Group) -> Floats:
     """Return ``(subjects, 3, nodes)`` in metres."""
     if unit is not None:
-        choice("unit", unit, _METRES)
+        choice("unit", unit, METRES)
     stated = None
     if positions is not None:
         axes = [_axis(positions, axis) for axis in range(3)]
@@ -75,12 +71,12 @@ def locate(positions: Positions, unit: str | None, result: xr.Dataset, group: Gr
         [numbers("positions", per_node("positions", axis, result, group)) for axis in axes], axis=1
     )
     points[~np.isfinite(points)] = np.nan
-    units = [unit or _tell_unit(own, stated) for own in points]
-    if unit is None and stated in _METRES and (others := set(units) - {stated}):
+    units = [unit or tell_unit(own.T, stated) for own in points]
+    if unit is None and stated in METRES and (others := set(units) - {stated}):
         warn(
             f"Positions marked as {stated} are too far apart for that. Took them as {min(others)}."
         )
-    return np.asarray(points * np.reshape([_METRES[own] for own in units], (-1, 1, 1)))
+    return np.asarray(points * np.reshape([METRES[own] for own in units], (-1, 1, 1)))
 
 
 def distances(points: Floats, group: Group) -> Floats:
@@ -88,21 +84,6 @@ def distances(points: Floats, group: Group) -> Floats:
     seeds, targets = group.ends(points)
     # On a regular grid, rounding errors would split equal distances differently in each unit.
     return np.asarray(np.linalg.norm(seeds - targets, axis=-3).round(9))
-
-
-def _tell_unit(points: Floats, stated: str | None) -> str:
-    known = points[:, np.isfinite(points).all(axis=0)].T
-    span = pdist(known).max() if len(known) > 1 else 0
-    if stated in _METRES and span * _METRES[stated] <= WIDEST:
-        return stated
-    if span <= WIDEST:
-        return "m"
-    if span * _METRES["mm"] <= WIDEST < span * _METRES["cm"]:
-        return "mm"
-    raise ValueError(
-        f"Cannot tell the unit of positions that lie up to {span:g} apart. "
-        "Give unit='m', 'cm' or 'mm'."
-    )
 
 
 def _axis(positions: Any, axis: int) -> Table:
@@ -121,4 +102,4 @@ def _axis(positions: Any, axis: int) -> Table:
     array = np.asarray(positions)
     if array.ndim not in (1, 2) or array.shape[-1] != 3:
         raise ValueError(f"positions must have 3 coordinates a node, but has shape {array.shape}.")
-    return array[..., axis].tolist()  # type: ignore[no-any-return]
+    return array[..., axis].tolist()

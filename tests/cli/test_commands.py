@@ -135,3 +135,14 @@ def test_the_template(run, data):
     assert "A2-A1 have neither" in run(line, path)[2]
     status, out, err = run(f"{line} --exclude A2-A1", path)
     assert (status, "457 x 457" in out, "average head" in err) == (0, True, True)
+
+
+def test_cross_frequency(run):
+    options = "--sfreq 200 --freqs 6 9 --ratios 2 4 --measures pac --alpha 0.05 --random-state 1"
+    status, out, _ = run(f"cross-frequency x.npy -o a.nc {options}")
+    assert (status, "pac for 4 x 4 nodes" in out, "2 ratios" in out) == (0, True, True)
+    expected = fc.cross_frequency(
+        "x.npy", [6, 9], [2, 4], "pac", sfreq=200, alpha=0.05, random_state=1
+    )
+    xr.testing.assert_identical(fc.load("a.nc"), expected)
+    assert "at least 2" in run("cross-frequency x.npy -o b.nc --sfreq 200 --ratios 1")[2]

@@ -34,7 +34,7 @@ def test_referencing_refusals(rng):
     raw = as_raw(rng.standard_normal((7, 100)))
     places = {name: np.array([x, 0, 0]) for name, x in PLACES.items()}
     for white, positions, message in [
-        ("E1", {name: place / 10 for name, place in places.items()}, "does not tell their unit"),
+        ("E1", {name: place / 10 for name, place in places.items()}, "Cannot tell the unit"),
         ("E1", None, "no contact positions"),
         ("E6", places, "E6 have no position"),
         (list(PLACES), places, "0 in grey"),

@@ -6,6 +6,7 @@
 #include "convolve.h"
 #include "oscillate.h"
 #include "pack.h"
+#include "interpolate.h"
 #include "project.h"
 #include "scan.h"
 #include "tile.h"
@@ -18,6 +19,7 @@ const fc_kernels FC_TABLE = {
     .spread = spread,
     .convolve = convolve,
     .project = project,
+    .interpolate = interpolate,
     .pack = pack,
     .tile = tile,
     .oscillate = oscillate,

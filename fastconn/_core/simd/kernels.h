@@ -20,6 +20,10 @@
 #define FC_GROUP 8
 /* Columns of a matrix of weights that are stored side by side. */
 #define FC_STRIP 32
+/* Stored coefficients that one interpolated coefficient is made from. */
+#define FC_KNOTS 10
+/* In place of a power, asks `interpolate` for the differences of the envelope. */
+#define FC_ENVELOPE_STEPS (-1)
 
 /* Per-sample quantities that `pack` derives from a coefficient z. */
 enum fc_plane {
@@ -38,8 +42,8 @@ enum fc_moment { FC_POWER, FC_SUM_AMP, FC_SUM_AMP2, FC_SUM_LOG, FC_SUM_LOG2, FC_
 
 /* Passes over a tile of pairs. pairs.pyx names the sums of each, in order. */
 enum fc_pass {
-    FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT, FC_PASS_SIGN,
-    FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
+    FC_PASS_AMP, FC_PASS_LOG_AMP, FC_PASS_REAL, FC_PASS_LAG, FC_PASS_CROSS, FC_PASS_UNIT,
+    FC_PASS_SIGN, FC_PASS_ORTH, FC_PASS_ORTH_LOG, FC_PASS_RESIDUAL
 };
 
 /* One panel of nodes: plane[p] is (samples, FC_PANEL), or NULL where it is not wanted. */
@@ -103,14 +107,19 @@ typedef struct {
     void (*project)(const void *rows, ptrdiff_t n, ptrdiff_t depth, const void *weights,
                     ptrdiff_t width, void *out, ptrdiff_t pitch);
 
+    /* One panel of `band` (samples, 2, pitch) at n other samples, as resampling.pyx describes.
+     * `out` is (n, 2, pitch), or for FC_ENVELOPE_STEPS (n, width) with its first row untouched. */
+    void (*interpolate)(const void *band, ptrdiff_t pitch, ptrdiff_t width, const void *weights,
+                        const int64_t *where, ptrdiff_t n, int power, void *out);
+
     /* Planes of one panel from `block` (n, 2, pitch), each lane times `scale`.
      * `moments` is (FC_N_MOMENTS, FC_PANEL). */
     void (*pack)(const void *block, ptrdiff_t pitch, ptrdiff_t width, ptrdiff_t n,
                  const void *scale, const fc_panel *panel, double *moments);
 
-    /* Add samples start to stop, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
+    /* Add n samples, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
     void (*tile)(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
-                 ptrdiff_t start, ptrdiff_t stop, double *sums);
+                 ptrdiff_t n, double *sums);
 
     /* Advance one run of the Kuramoto model. `state` is (panels, FC_POPULATIONS, FC_N_STATES,
      * FC_PANEL), for n oscillators a population; `mean` holds its mean phasors, before and after.

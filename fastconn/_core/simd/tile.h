@@ -9,7 +9,7 @@
 INLINE int count_sums(const int pass)
 {
     switch (pass) {
-    case FC_PASS_AMP: case FC_PASS_LOG_AMP: return 1;
+    case FC_PASS_AMP: case FC_PASS_LOG_AMP: case FC_PASS_REAL: return 1;
     case FC_PASS_LAG: case FC_PASS_CROSS: case FC_PASS_UNIT: return 2;
     case FC_PASS_SIGN: return 4;
     default: return 6;
@@ -30,6 +30,9 @@ INLINE void add_sample(const int pass, const fc_panel *x, ptrdiff_t seed, const 
     if (pass == FC_PASS_AMP || pass == FC_PASS_LOG_AMP) {
         const int p = pass == FC_PASS_AMP ? FC_AMP : FC_LOG;
         sum[0] += X(p) * Y(p);
+    } else if (pass == FC_PASS_REAL) {
+        sum[0] += X(FC_RE) * Y(FC_RE);
+        sum[0] += X(FC_IM) * Y(FC_IM);
     } else if (pass == FC_PASS_CROSS || pass == FC_PASS_UNIT) {
         const int re = pass == FC_PASS_CROSS ? FC_RE : FC_UNIT_RE, im = re + 1;
         sum[0] += X(re) * Y(re);
@@ -82,7 +85,7 @@ INLINE void add_sample(const int pass, const fc_panel *x, ptrdiff_t seed, const 
 }
 
 INLINE void add_rows(const int pass, const int n_rows, const fc_panel *x, ptrdiff_t row,
-                     const fc_panel *y, ptrdiff_t lane, ptrdiff_t start, ptrdiff_t stop, double *sums)
+                     const fc_panel *y, ptrdiff_t lane, ptrdiff_t n, double *sums)
 {
     const int n_sums = count_sums(pass);
     vec sum[MAX_ROWS][MAX_SUMS], slope[MAX_ROWS][2];
@@ -96,7 +99,7 @@ INLINE void add_rows(const int pass, const int n_rows, const fc_panel *x, ptrdif
                 slope[r][s] = __builtin_convertvector(*(const wide_vec *)TOTAL(r, n_sums + s), vec);
         }
     }
-    for (ptrdiff_t at = start * FC_PANEL; at < stop * FC_PANEL; at += FC_PANEL) {
+    for (ptrdiff_t at = 0; at < n * FC_PANEL; at += FC_PANEL) {
         UNROLL for (int r = 0; r < n_rows; r++)
             add_sample(pass, x, at + row + r, y, at + lane, slope[r], sum[r]);
     }
@@ -107,25 +110,26 @@ INLINE void add_rows(const int pass, const int n_rows, const fc_panel *x, ptrdif
 }
 
 INLINE void add_tile(const int pass, const fc_panel *x, ptrdiff_t n_seeds, const fc_panel *y,
-                     ptrdiff_t start, ptrdiff_t stop, double *sums)
+                     ptrdiff_t n, double *sums)
 {
     const int n_rows = count_rows(pass);
     for (ptrdiff_t lane = 0; lane < FC_PANEL; lane += LANES) {
         ptrdiff_t row = 0;
         for (; row + n_rows <= n_seeds; row += n_rows)
-            add_rows(pass, n_rows, x, row, y, lane, start, stop, sums);
+            add_rows(pass, n_rows, x, row, y, lane, n, sums);
         for (; row < n_seeds; row++)
-            add_rows(pass, 1, x, row, y, lane, start, stop, sums);
+            add_rows(pass, 1, x, row, y, lane, n, sums);
     }
 }
 
 static void tile(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
-                 ptrdiff_t start, ptrdiff_t stop, double *sums)
+                 ptrdiff_t n, double *sums)
 {
-#define SPECIALISE(p) case p: add_tile(p, seeds, n_seeds, targets, start, stop, sums); break
+#define SPECIALISE(p) case p: add_tile(p, seeds, n_seeds, targets, n, sums); break
     switch (pass) {
         SPECIALISE(FC_PASS_AMP);
         SPECIALISE(FC_PASS_LOG_AMP);
+        SPECIALISE(FC_PASS_REAL);
         SPECIALISE(FC_PASS_LAG);
         SPECIALISE(FC_PASS_CROSS);
         SPECIALISE(FC_PASS_UNIT);

@@ -1,0 +1,16 @@
+from .arrays import Floats, Indices
+
+KNOTS: int
+
+def interpolate(
+    band: Floats, weights: Floats, where: Indices, power: int, block: Floats, n_threads: int
+) -> None: ...
+def envelope_steps(
+    band: Floats,
+    weights: Floats,
+    where: Indices,
+    start: int,
+    stop: int,
+    diffs: Floats,
+    n_threads: int,
+) -> None: ...

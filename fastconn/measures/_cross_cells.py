@@ -1,0 +1,151 @@
+"""Computing the cells of a cross-frequency analysis."""
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from .._core.arrays import Floats, Indices, Mask
+from .._runtime.progress import Advance
+from ..signals._clean import Signals
+from ..signals._grid import Grid
+from ..signals._morlet import Morlet
+from ..signals._recording import Nodes
+from ..signals._resampled import StoredBand
+from ..signals._streams import StoredStream, Stream, WaveletStream
+from ._bands import Bands
+from ._cells import Cell, Plan
+from ._matrices import fill_matrices
+from ._nulls import Test
+from ._table import TABLE, Measure
+
+_SAMPLES_PER_CYCLE = 5
+_LEAST_CACHE_BYTES = 2**27
+# The triangle test calls wPLI significant from z = 2 on: a laxer test prunes more.
+_WPLI_ALPHA = 2 * NormalDist().cdf(-2)
+_KINDS = ("cfs", "pac", "ac", "sync")
+
+#: A matrix, and where it is significant if that was asked.
+Found = tuple[Floats, Mask | None]
+
+
+def fast_grid(high: Morlet, segments: Indices) -> Grid:
+    stride = max(1, round(high.sfreq / (_SAMPLES_PER_CYCLE * high.freq)))
+    return Grid.within(segments, high.margin, stride)
+
+
+def cache_bytes(signal_bytes: int) -> int:
+    return max(_LEAST_CACHE_BYTES, signal_bytes)
+
+
+class CellRunner:
+    """Fills `values` and `significant`, which hold one array of all cells per name."""
+
+    def __init__(
+        self,
+        bands: Bands,
+        nodes: Nodes,
+        plan: Plan,
+        names: list[str],
+        sync: Measure,
+        test: Test | None,
+        mask: Mask,
+    ) -> None:
+        self.bands, self.nodes, self.plan = bands, nodes, plan
+        self.sync, self.test, self.mask = sync, test, mask
+        self.segments, self.dtype = bands.signals.segments, bands.signals.diffs.dtype
+        cells, pairs = plan.high_freqs.shape, mask.shape
+        shapes = {name: (*cells[: 1 if name == "sync_low" else 2], *pairs) for name in names}
+        self.values = {name: np.full(shape, np.nan, self.dtype) for name, shape in shapes.items()}
+        self.significant = {name: np.zeros(shape, bool) for name, shape in shapes.items() if test}
+        self.copies = [np.empty((0, 2), np.int64)]
+
+        self._uses = Counter(cell.low for cell in plan.cells)
+        self._uses.update({cell.high for cell in plan.cells})
+        self._stored: dict[Morlet, StoredBand] = {}
+        self._synchrony: dict[Morlet, Found] = {}
+
+    def run(self, advance: Advance) -> None:
+        """Take the cells of one fast band together, so that it is computed once."""
+        for wavelet, cells in itertools.groupby(self.plan.cells, lambda cell: cell.high):
+            high, grid = self._band(wavelet), fast_grid(wavelet, self.segments)
+            needs_envelope = "pac" in self.values or "ac" in self.values
+            envelope = high.envelope(grid, self.nodes) if needs_envelope else None
+            for cell in cells:
+                self._cell(cell, self._band(cell.low), high, grid, envelope)
+                advance(len(grid))
+            del high, envelope
+
+    def _cell(
+        self, cell: Cell, low: StoredBand, high: StoredBand, fast: Grid, envelope: Signals | None
+    ) -> None:
+        found: dict[str, Found] = {}
+        if "sync_low" in self.values:
+            found["sync_low"] = self._sync(low)
+        if "sync_high" in self.values:
+            found["sync_high"] = self._sync(high)
+        if "cfs" in self.values and len(grid := fast.trimmed(cell.low.margin)) > 1:
+            # For unit phasors coherence is the PLV, and spares normalising them again.
+            seeds, targets = low.at(grid, cell.ratio), high.at(grid, 1)
+            found["cfs"] = self._couple("cfs", cell, TABLE["coh"], seeds, targets)
+        if envelope is not None:
+            slow = replace(cell.low, sfreq=envelope.sfreq)
+            if len(grid := fast.trimmed(cell.low.margin, every=slow.stride)) > 1:
+                firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
+                on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
+                targets = StoredStream(
+                    WaveletStream(envelope, slow, self.bands.n_threads, on_envelope)
+                )
+                if "pac" in self.values:
+                    found["pac"] = self._couple("pac", cell, TABLE["plv"], low.at(grid), targets)
+                if "ac" in self.values:
+                    found["ac"] = self._couple("ac", cell, TABLE["plv"], None, targets)
+
+        for name, (values, significant) in found.items():
+            index = cell.index[: self.values[name].ndim - 2]
+            self.values[name][index] = values
+            if significant is not None:
+                self.significant[name][index] = significant
+
+    def _band(self, wavelet: Morlet) -> StoredBand:
+        """Compute a band, and keep it for its later cells if there is room."""
+        band = self._stored.pop(wavelet, None) or self.bands.stored(wavelet)
+        self._uses[wavelet] -= 1
+        held = sum(other.stored.whole.nbytes for other in (band, *self._stored.values()))
+        if self._uses[wavelet] and held <= cache_bytes(self.bands.signals.diffs.nbytes):
+            self._stored[wavelet] = band
+        return band
+
+    def _sync(self, band: StoredBand) -> Found:
+        if band.wavelet not in self._synchrony:
+            test = self.test
+            if test and self.sync.name == "wpli":
+                test = replace(test, alpha=max(test.alpha, _WPLI_ALPHA))
+            key = (_KINDS.index("sync"), band.wavelet.freq)
+            self._synchrony[band.wavelet] = self._measure(
+                self.sync, None, band.at(band.grid), test, key
+            )
+        return self._synchrony[band.wavelet]
+
+    def _couple(
+        self, kind: str, cell: Cell, measure: Measure, seeds: Stream | None, targets: Stream
+    ) -> Found:
+        key = (_KINDS.index(kind), cell.low.freq, cell.ratio)
+        return self._measure(measure, seeds, targets, self.test, key)
+
+    def _measure(
+        self,
+        measure: Measure,
+        seeds: Stream | None,
+        targets: Stream,
+        test: Test | None,
+        key: tuple[float, ...],
+    ) -> Found:
+        matrix = np.empty(self.mask.shape, self.dtype)
+        self.copies.append(fill_matrices(targets, seeds, [measure], [matrix]).copies)
+        matrix[~self.mask] = np.nan
+        if test is None:
+            return matrix, None
+        return matrix, test.significant(seeds or targets, targets, [measure], [matrix], key)[0]

@@ -1,0 +1,241 @@
+"""Looking at one cross-frequency connection around the slow rhythm's largest peaks."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from .._core.arrays import Complexes, Floats, Indices
+from .._core.dispatch import PANEL
+from .._runtime import notices
+from .._runtime.arguments import RandomState, choice, count, positive, probability, random_seed
+from .._runtime.limits import serial_blas, threads
+from .._runtime.progress import bar
+from ..signals import _segments
+from ..signals._clean import Signals, read_clean
+from ..signals._frequencies import choose_wavelets, log_freqs
+from ..signals._grid import Grid
+from ..signals._inputs import Data
+from ..signals._morlet import Morlet
+from ..signals._picks import Picks, select
+from ..signals._recording import Nodes
+from ..signals._source_model import SourceModel
+from ..signals._streams import SubsetStream, WaveletStream
+from ._bands import Bands, open_nodes
+from ._cells import STEP, as_ratios, plan_cells
+from ._results import describe, describe_signals
+
+_FEWEST_EVENTS = 5
+# The flanks are the outer parts of the epoch, from this share of its half-width on.
+_FLANK = 2 / 3
+
+
+def peak_locked(
+    data: Data,
+    slow: str | int,
+    fast: str | int,
+    freq: float,
+    ratio: int,
+    *,
+    sfreq: float | None = None,
+    picks: Picks | None = None,
+    source: SourceModel | None = None,
+    lock: str = "peak",
+    share: float = 0.2,
+    half_width: float | None = None,
+    window: float = 0.2,
+    freqs: ArrayLike | None = None,
+    n_cycles: float = 5,
+    alpha: float = 0.01,
+    n_surrogates: int = 200,
+    random_state: RandomState = None,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Average two nodes around the largest peaks of one's slow rhythm, and follow their coupling.
+
+    This shows whether a connection that `cross_frequency` found is one between two rhythms, or
+    the harmonics of one waveform.
+
+    Parameters
+    ----------
+    data, sfreq, picks, source, n_threads, progress
+        As in `connectivity`.
+    slow, fast : str | int
+        The nodes with the slow and with the fast rhythm. They may be the same.
+    freq : float
+        The slow frequency in Hz.
+    ratio : int
+        The fast frequency is this times `freq`.
+    lock : "peak" | "trough"
+    share : float
+        The share of all peaks that is used, largest first.
+    half_width : float, optional
+        The seconds shown on each side of a peak. By default 1, or 8 slow cycles if that is more.
+    window : float
+        The seconds over which ``cfs`` and ``pac`` are computed at each time.
+    freqs : array of float, optional
+        The frequencies of the maps. By default from `freq` to twice the fast frequency.
+    n_cycles : float
+        The width of the wavelets.
+    alpha : float
+        The level of the thresholds, at each time alone.
+    n_surrogates : int
+        The number of times that the fast node's segments are moved to a random other time.
+    random_state : int | numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        With ``role`` being "slow" and "fast": ``signal (role, time)``, the broadband average;
+        ``amplitude (role, freq, time)``, and ``amplitude_z``, the same z-scored against the outer
+        third on both sides; ``cfs`` and ``pac (time)`` with their ``_threshold`` and
+        ``_significant``; and ``sample (event)``, where the peaks are in the recording.
+    """
+    trough = choice("lock", lock, ("peak", "trough")) == "trough"
+    multiple, freq = as_ratios([ratio]), positive("freq", freq)
+    alpha, seed = probability("alpha", alpha), random_seed(random_state)
+    n_surrogates, n_threads = count("n_surrogates", n_surrogates), threads(n_threads)
+    if positive("share", share) > 1:
+        raise ValueError(f"share must be at most 1, not {share:g}.")
+    half_width = max(1, 8 / freq) if half_width is None else positive("half_width", half_width)
+
+    with notices.collect() as warnings, serial_blas():
+        recording, nodes = open_nodes(data, sfreq, picks, source)
+        rows = np.array([_node("slow", slow, nodes), _node("fast", fast, nodes)])
+        sfreq, spans = recording.sfreq, recording.spans
+        (cell,) = plan_cells([freq], multiple, sfreq, spans, n_cycles).cells
+        if freqs is None:
+            freqs = log_freqs(freq, max(cell.high.freq, min(2 * cell.high.freq, 0.35 * sfreq)), 8)
+        wavelets = choose_wavelets(freqs, sfreq, spans, n_cycles, STEP, 1)
+        side, half_window = round(half_width * sfreq), round(positive("window", window) * sfreq / 2)
+        if side < 3:
+            raise ValueError(f"half_width must span at least 3 samples, but is {half_width:g} s.")
+
+        signals = read_clean(recording, np.dtype(np.float32), n_threads)
+        bands = Bands(signals, recording.info, source, n_threads)
+        everywhere = Grid.within(signals.segments, 0, 1)
+
+        def both(wavelet: Morlet) -> Complexes:
+            stream = SubsetStream(bands.band(wavelet, everywhere).stream, rows)
+            return stream.to_complex().astype(complex)
+
+        # From here on, samples are counted along the clean segments laid end to end.
+        reach = side + half_window + max(w.margin for w in (cell.low, *wavelets))
+        allowed = np.searchsorted(
+            everywhere.samples(), Grid.within(signals.segments, reach, 1).samples()
+        )
+        low, high = both(cell.low)[0], both(cell.high)[1]
+        events = _largest_peaks(-low if trough else low, allowed, share, reach / sfreq)
+        lags = np.arange(-side, side + 1)
+
+        with bar(progress, len(wavelets) + 2, "Peak-locked") as advance:
+            amplitude = np.empty((2, len(wavelets), len(lags)))
+            for index, wavelet in enumerate(wavelets):
+                amplitude[:, index] = _average(np.abs(both(wavelet)), events, side)
+                advance(1)
+            broadband = _average(bands.broadband(rows, cell.low), events, side)
+
+            envelope = _filtered_envelope(np.abs(high), everywhere, cell.low, n_threads)
+            rng, coupling = np.random.default_rng(seed), dict[str, object]()
+            for name, x, y in (
+                ("cfs", _phasors(low) ** cell.ratio, _phasors(high)),
+                ("pac", _phasors(low), _phasors(envelope)),
+            ):
+                values = _windowed_plv(x, y, events, side, half_window)
+                null = _random_plvs(x, y, events, allowed, half_window, n_surrogates, rng)
+                threshold = np.quantile(null, 1 - alpha, method="higher")
+                coupling |= {
+                    name: ("time", values),
+                    f"{name}_threshold": threshold,
+                    f"{name}_significant": ("time", values > threshold),
+                }
+                advance(1)
+
+    flanks = amplitude[..., np.abs(lags) >= _FLANK * side]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (amplitude - flanks.mean(axis=-1, keepdims=True)) / flanks.std(axis=-1, keepdims=True)
+    variables = {
+        "signal": (("role", "time"), broadband - broadband.mean(axis=1, keepdims=True)),
+        "amplitude": (("role", "freq", "time"), amplitude),
+        "amplitude_z": (("role", "freq", "time"), z),
+        **coupling,
+        "sample": ("event", everywhere.samples()[events]),
+    }
+    coords = {
+        "role": ["slow", "fast"],
+        "node": ("role", [nodes.names[row] for row in rows]),
+        "freq": ("freq", [wavelet.freq for wavelet in wavelets], {"units": "Hz"}),
+        "time": ("time", lags / sfreq, {"units": "s"}),
+    }
+    settings = {"low_freq": freq, "ratio": cell.ratio, "lock": lock, "share": share}
+    settings |= {"window": window, "n_cycles": n_cycles, "alpha": alpha, "random_state": seed}
+    attrs = describe("peak_locked", warnings, **settings, **describe_signals(signals))
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _node(parameter: str, node: str | int, nodes: Nodes) -> int:
+    found = select(parameter, node, nodes.names)
+    if len(found) > 1:
+        raise ValueError(f"{parameter} must be one node, not {len(found)}.")
+    return int(found[0])
+
+
+def _phasors(coefs: Complexes) -> Complexes:
+    return coefs / np.where(coefs == 0, 1, np.abs(coefs))
+
+
+def _largest_peaks(coefs: Complexes, allowed: Indices, share: float, reach: float) -> Indices:
+    wave = coefs.real
+    peaks = allowed[(wave[allowed] > wave[allowed - 1]) & (wave[allowed] >= wave[allowed + 1])]
+    n_kept = math.ceil(share * len(peaks))
+    if n_kept < _FEWEST_EVENTS:
+        raise ValueError(
+            f"Only {n_kept} peaks of the slow node have {reach:.3g} s of clean signal on both "
+            f"sides; {_FEWEST_EVENTS} are needed. Raise share, or lower half_width."
+        )
+    return np.sort(peaks[np.argsort(-wave[peaks], kind="stable")[:n_kept]])
+
+
+def _average(series: Floats | Complexes, events: Indices, side: int) -> NDArray[Any]:
+    total = sum(series[..., event - side : event + side + 1] for event in events)
+    return np.asarray(total) / len(events)
+
+
+def _filtered_envelope(
+    envelope: Floats, everywhere: Grid, low: Morlet, n_threads: int
+) -> Complexes:
+    steps = np.zeros(len(envelope) + PANEL)
+    steps[1 : len(envelope)] = np.diff(envelope)
+    segments, one = _segments.end_to_end(everywhere.counts), np.ones(1)
+    signals = Signals(Nodes([""]), low.sfreq, len(envelope), segments, steps, one, one, 0 * one)
+    grid = Grid.within(segments, 0, 1)
+    return WaveletStream(signals, low, n_threads, grid).to_complex()[0]
+
+
+def _windowed_plv(x: Complexes, y: Complexes, events: Indices, side: int, half: int) -> Floats:
+    """The PLV at each lag from the events, pooled over events and a window around that lag."""
+    mean = _average(x * y.conj(), events, side + half)
+    return np.abs(np.convolve(mean, np.full(2 * half + 1, 1 / (2 * half + 1)), "valid"))
+
+
+def _random_plvs(
+    x: Complexes,
+    y: Complexes,
+    events: Indices,
+    allowed: Indices,
+    half: int,
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same at the events, with the fast node's windows taken from elsewhere.
+
+    They move together: large peaks come in bursts, and windows that overlap must still overlap.
+    """
+    window = np.arange(-half, half + 1)
+    slow = x[events[:, None] + window]
+    shifts = np.round(rng.uniform(0.1, 0.9, (n_surrogates, 1)) * len(allowed)).astype(int)
+    places = allowed[(np.searchsorted(allowed, events) + shifts) % len(allowed), None]
+    return np.abs([np.vdot(y[at + window], slow) for at in places]) / slow.size
