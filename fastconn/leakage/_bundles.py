@@ -1,0 +1,152 @@
+"""Bundling of edges whose ends mix into hyperedges (after Wang et al. 2018)."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+
+from .._core.arrays import Floats, Indices
+from .._runtime.arguments import count, probability
+from .._runtime.limits import require_memory
+from .._runtime.notices import listing
+from .._runtime.progress import bar
+from ..measures._results import describe
+
+_PAIR = ("seed", "target")
+# Two square matrices in float32 and, for the clustering, two triangles in float64.
+_BYTES_PER_EDGE_PAIR = 16
+
+
+def bundle_edges(
+    edges: ArrayLike,
+    mixing: ArrayLike,
+    *,
+    similarity: float = 0.1,
+    min_size: int = 1,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """Group each true edge with its ghosts.
+
+    Two edges are close by the product of the mixing between their ends, paired the better way.
+    They are similar if they are close to the same edges: by the cosine between their rows of
+    closeness. Groups of edges are merged while their mean similarity is high enough.
+
+    Parameters
+    ----------
+    edges : xarray.DataArray | array of bool, shape (..., seed, target)
+        Which connections are significant, such as ``con.wpli_significant``. Edges have no
+        direction, so one triangle is enough. NaN and the diagonal count as no edge. Each matrix
+        along further dimensions, such as ``freq``, is bundled on its own.
+    mixing : xarray.DataArray | array, shape (..., seed, target)
+        How much each pair of nodes mixes, such as ``con.mixing``. Its magnitudes are capped at 1
+        and averaged over both directions. NaN counts as no mixing.
+    similarity : float
+        Between 0 and 1. Higher values give more and smaller hyperedges.
+    min_size : int
+        Hyperedges of fewer edges are dropped. A true edge brings ghosts, and a chance one few.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Returns
+    -------
+    xarray.DataArray
+        Symmetric and shaped like `edges`: the number of each edge's hyperedge, counted from 0 for
+        the largest, or -1.
+    """
+    similarity, min_size = probability("similarity", similarity), count("min_size", min_size)
+    found, mixes = _align(edges, mixing)
+    labels = np.empty(found.shape, np.int32)
+    with bar(progress, int(np.prod(found.shape[:-2])), "Bundling") as advance:
+        for index in np.ndindex(*found.shape[:-2]):
+            where = dict(zip(found.dims[:-2], index, strict=True))
+            mix = mixes.isel(where, missing_dims="ignore").values
+            labels[index] = _bundle(found[index].values, mix, similarity, min_size)
+            advance(1)
+    attrs = describe("bundle_edges", [], similarity=similarity, min_size=min_size)
+    return xr.DataArray(labels, found.coords, found.dims, "hyperedge", attrs)
+
+
+def _bundle(edges: Floats, mixing: Floats, similarity: float, min_size: int) -> Indices:
+    present = edges == 1
+    if not np.all(present | (edges == 0) | np.isnan(edges)):
+        raise ValueError(
+            "edges must be true or false. Pass a measure's _significant variable, or compare the "
+            "measure with a threshold."
+        )
+    a, b = np.nonzero(np.triu(present | present.T, 1))
+    groups = _cluster(a, b, mixing, similarity) if len(a) > 1 else np.zeros(len(a), np.int64)
+
+    _, first, group, sizes = np.unique(
+        groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    numbers = np.argsort(np.lexsort((first, -sizes)))
+    labels = np.full(edges.shape, -1)
+    labels[a, b] = labels[b, a] = np.where(sizes >= min_size, numbers, -1)[group]
+    return labels
+
+
+def _cluster(a: Indices, b: Indices, mixing: Floats, similarity: float) -> Indices:
+    require_memory(
+        _BYTES_PER_EDGE_PAIR * len(a) ** 2,
+        f"Bundling {len(a):,} edges",
+        "Keep fewer edges, with a stricter threshold.",
+    )
+    mix = np.minimum(np.nan_to_num(np.abs(mixing)), 1).astype(np.float32)
+    mix = (mix + mix.T) / 2
+    # Products of such values would be subnormal, and slow the matrix product many times over.
+    mix[mix < 1e-6] = 0
+    np.fill_diagonal(mix, 1)
+
+    closeness = mix[np.ix_(a, a)] * mix[np.ix_(b, b)]
+    crossed = mix[np.ix_(a, b)]
+    np.maximum(closeness, crossed * crossed.T, out=closeness)
+    closeness /= np.linalg.norm(closeness, axis=1, keepdims=True)
+    cosines = squareform(np.matmul(closeness, closeness.T, out=crossed), checks=False)
+    tree = linkage(np.maximum(1 - cosines, 0), "average")
+    groups: Indices = fcluster(tree, 1 - similarity, "distance")
+    return groups
+
+
+def _align(edges: ArrayLike, mixing: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
+    """Label both, with the pair last, and the same nodes in the same order on all four axes."""
+    found = _labelled("edges", edges, mixing)
+    mixes = _labelled("mixing", mixing, found)
+    names = found.get_index("seed")
+    if set(names) != set(found.get_index("target")):
+        raise ValueError(
+            "edges must have the same nodes as seeds and as targets. Compute all pairs, without "
+            "seeds."
+        )
+    if extra := [dim for dim in mixes.dims if dim not in found.dims]:
+        raise ValueError(f"mixing runs over {listing(extra)}, but edges does not. Select one.")
+    found = found.sel(target=names.values)
+    for dim in mixes.dims:
+        wanted = found.get_index(dim)
+        if len(absent := wanted.difference(mixes.get_index(dim))):
+            raise ValueError(f"mixing lacks these of the edges' {dim} labels: {listing(absent)}.")
+        mixes = mixes.isel({dim: mixes.get_index(dim).get_indexer(wanted)})
+    return found, mixes
+
+
+def _labelled(name: str, values: ArrayLike, other: object) -> xr.DataArray:
+    """A plain array takes the labels of the other argument, if that has any."""
+    if isinstance(values, xr.Dataset):
+        raise TypeError(f"{name} must be one variable of a result, not the whole Dataset.")
+    if isinstance(values, xr.DataArray):
+        if not set(_PAIR) <= set(values.dims):
+            raise ValueError(f"{name} needs the dimensions seed and target, but has {values.dims}.")
+        numbered = {dim: values[dim].values for dim in _PAIR}
+        return values.assign_coords(numbered).transpose(..., *_PAIR)
+
+    array = np.asarray(values)
+    if array.ndim != 2 or len(array) != array.shape[1]:
+        raise ValueError(
+            f"{name} must be a square matrix or a DataArray, but has shape {array.shape}."
+        )
+    coords = {dim: np.arange(len(array)).astype(str) for dim in _PAIR}
+    if isinstance(other, xr.DataArray) and set(_PAIR) <= set(other.dims):
+        coords = {dim: other[dim].values for dim in _PAIR}
+        if (n_nodes := other.sizes["target"]) != len(array):
+            raise ValueError(f"{name} has {len(array)} nodes, but the other matrix has {n_nodes}.")
+    return xr.DataArray(array, coords, _PAIR)

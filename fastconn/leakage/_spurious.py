@@ -1,0 +1,223 @@
+"""The amplitude coupling that phase coupling and leakage alone produce (Siems and Siegel 2020)."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Floats, Indices
+from .._runtime import notices
+from .._runtime.limits import require_memory
+from .._runtime.notices import listing, warn
+from .._runtime.progress import bar
+from ._inverse import invert
+
+_PAIR = ("seed", "target")
+_MEASURES = ("wpli", "phase", "oaec_log")
+_ADDED = {
+    "oaec_spurious": "Orthogonalized log-envelope correlation due to phase coupling and leakage",
+    "oaec_corrected": "Orthogonalized log-envelope correlation, spurious pattern regressed out",
+    "model_distance": "Distance of wpli exp(i phase) from the two-source model",
+}
+# The temporaries of this many connections stay in the cache.
+_CHUNK = 32_768
+_ROUNDING = 1e-4
+# A line passes through any two points, and would leave nothing of the pattern.
+_FEWEST_TARGETS = 3
+# A spurious pattern that varies less than this is only the table's own error.
+_FLAT = 1e-4
+
+
+def spurious_oaec(
+    wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike, *, return_distance: bool = False
+) -> Any:
+    """Predict the ``oaec_log`` of two mixed sources that are coupled in phase alone.
+
+    The weakest phase coupling and the shift that explain the measurements are looked up in a
+    table, which the first call computes. The arguments broadcast against each other.
+
+    Parameters
+    ----------
+    wpli : array | xarray.DataArray
+        As measured, from 0 to 1.
+    phase : array | xarray.DataArray
+        The measured phase of coherency, in radians.
+    mixing : array | xarray.DataArray
+        The signed share of each source in the other's signal. Its magnitude is capped at 0.99.
+    return_distance : bool
+        Whether to return the distances too.
+
+    Returns
+    -------
+    spurious : array | xarray.DataArray
+        The expected ``oaec_log``. NaN where an argument is not finite.
+    distance : array | xarray.DataArray
+        Only with `return_distance`. A measurement that the model cannot produce is replaced by the
+        nearest that it can, in the plane of ``wpli exp(i phase)``. This is how far it moved.
+    """
+    spurious, distance = xr.apply_ufunc(
+        _predict,
+        wpli,
+        phase,
+        mixing,
+        output_core_dims=[(), ()],
+        join="inner",
+        dask="allowed",
+        keep_attrs=False,
+    )
+    return (spurious, distance) if return_distance else spurious
+
+
+def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
+    """Estimate the spurious part of amplitude coupling, and regress it out of each seed's pattern.
+
+    Parameters
+    ----------
+    con : xarray.Dataset
+        The result of `fastconn.connectivity` with a ``source`` and the measures ``wpli``, ``phase``
+        and ``oaec_log``, or a cohort of such results, which is read one subject at a time.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Returns
+    -------
+    xarray.Dataset
+        `con` with three more variables, shaped like ``oaec_log``. ``oaec_spurious`` and
+        ``model_distance`` are those of `spurious_oaec`, averaged over ``mixing[a, b]`` and
+        ``mixing[b, a]``. ``oaec_corrected`` is ``oaec_log`` less the multiple of ``oaec_spurious``
+        that leaves the two uncorrelated within each row; it is not symmetric. A connection that
+        is NaN stays NaN, and takes no part in the regression.
+    """
+    needed = _needed(con)
+    measured = con["oaec_log"]
+    sizes = {dim: needed.sizes[dim] for dim in needed.dims if dim not in _PAIR}
+    outer = [dim for dim in sizes if dim != "freq"]
+    inner = [dim for dim in sizes if dim == "freq"] + list(_PAIR)
+    shape = [needed.sizes[dim] for dim in (*outer, *inner)]
+    dtype = np.result_type(measured.dtype, np.float32)
+    require_memory(
+        len(_ADDED) * math.prod(shape) * dtype.itemsize,
+        f"Correcting {' x '.join(f'{size:,}' for size in shape)} connections",
+        "Select fewer subjects or frequencies at a time.",
+    )
+    added = [np.empty(shape, dtype) for _ in _ADDED]
+    mirror = _mirror(needed)
+
+    with notices.collect() as warnings, bar(progress, math.prod(shape[:-2]), "Leakage") as advance:
+        if not np.array_equal(np.sort(mirror), np.arange(needed.sizes["seed"])):
+            warn(
+                "Not every target is a seed, so some connections are known in one direction only, "
+                "and their spurious part rests on mixing[seed, target] alone."
+            )
+        n_short = 0
+        for subject in np.ndindex(*shape[: len(outer)]):
+            part = needed.isel(dict(zip(outer, subject, strict=True))).compute()
+            arrays = [array.transpose(*inner).values for array in xr.broadcast(*part.values())]
+            for freq in np.ndindex(*shape[len(outer) : -2]):
+                wpli, phase, oaec, mixing = (array[freq] for array in arrays)
+                spurious, distance = (_both_ways(v, mirror) for v in _predict(wpli, phase, mixing))
+                corrected, short = _regress_out(oaec, spurious)
+                for array, values in zip(added, (spurious, corrected, distance), strict=True):
+                    array[subject + freq] = values
+                n_short += short
+                advance(1)
+        if n_short:
+            warn(
+                f"{n_short} seed patterns have fewer than {_FEWEST_TARGETS} connections, too few "
+                "for a regression. They are NaN in oaec_corrected; oaec_spurious is not affected."
+            )
+
+    result = con.copy()
+    for (name, long_name), array in zip(_ADDED.items(), added, strict=True):
+        variable = xr.Variable((*outer, *inner), array, {"long_name": long_name})
+        result[name] = variable.transpose(..., *measured.dims)
+    result.attrs["warnings"] = "\n".join(filter(None, [con.attrs.get("warnings"), *warnings]))
+    return result
+
+
+def _needed(con: xr.Dataset) -> xr.Dataset:
+    if not isinstance(con, xr.Dataset):
+        raise TypeError(
+            f"con must be the Dataset that fastconn.connectivity returns, not {type(con).__name__}."
+        )
+    fixes = []
+    if any(name not in con for name in _MEASURES):
+        fixes.append(f"measures={list(_MEASURES)}")
+    if "mixing" not in con:
+        fixes.append("a source, such as source=fastconn.source.Beamformer(forward)")
+    if fixes:
+        missing = [name for name in (*_MEASURES, "mixing") if name not in con]
+        raise ValueError(
+            f"The correction needs {listing(missing)}, which con lacks. Call "
+            f"fastconn.connectivity with {' and '.join(fixes)}."
+        )
+    needed = con[[*_MEASURES, "mixing"]]
+    for name, array in needed.items():
+        if not set(_PAIR) <= set(array.dims):
+            raise ValueError(
+                f"{name} must have the dimensions seed and target, but has {array.dims}. To keep "
+                "one seed, select it with a list."
+            )
+    return needed
+
+
+def _mirror(con: xr.Dataset) -> Indices:
+    """Return the row in which each target is the seed, or -1."""
+    rows: Indices = con.get_index("seed").get_indexer(con.get_index("target"))
+    return rows
+
+
+def _both_ways(values: Floats, mirror: Indices) -> Floats:
+    """Average each connection with its reverse, where that is known."""
+    columns = np.flatnonzero(mirror >= 0)
+    block = np.ix_(mirror[columns], columns)
+    forth = values[block]
+    mean = values.copy()
+    mean[block] = np.where(np.isnan(forth.T), forth, (forth + forth.T) / 2)
+    return mean
+
+
+def _regress_out(measured: Floats, spurious: Floats) -> tuple[Floats, int]:
+    """Return the corrected rows, and how many had too few connections."""
+    known = np.isfinite(measured) & np.isfinite(spurious)
+    n_known = known.sum(axis=1)
+    x, y = (np.where(known, values, 0).astype(float) for values in (spurious, measured))
+    x = np.where(known, x - (x.sum(axis=1) / np.maximum(n_known, 1))[:, None], 0)
+    spread = np.einsum("ij,ij->i", x, x)
+    slope = np.einsum("ij,ij->i", x, y) / np.where(spread > n_known * _FLAT**2, spread, np.inf)
+    short = (n_known > 0) & (n_known < _FEWEST_TARGETS)
+    slope[short] = np.nan
+    return measured - slope[:, None] * spurious, int(short.sum())
+
+
+def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floats, Floats]:
+    given = [_real("wpli", wpli), _real("phase", phase), _real("mixing", mixing)]
+    finite = given[0][np.isfinite(given[0])]
+    if len(wrong := finite[(finite < 0) | (finite > 1 + _ROUNDING)]):
+        raise ValueError(
+            f"wpli must lie between 0 and 1, but holds {wrong[0]:g}. The order of the arguments is "
+            "wpli, phase, mixing."
+        )
+    try:
+        arrays = np.broadcast_arrays(*given)
+    except ValueError:
+        shapes = listing(array.shape for array in given)
+        raise ValueError(f"The shapes of wpli, phase and mixing do not match: {shapes}.") from None
+
+    spurious, distance = np.full((2, arrays[0].size), np.nan, np.result_type(*given, np.float32))
+    flat = [array.ravel() for array in arrays]
+    for start in range(0, len(spurious), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        parts = [array[chunk].astype(np.float32) for array in flat]
+        known = np.isfinite(parts).all(axis=0)
+        spurious[chunk][known], distance[chunk][known] = invert(*(part[known] for part in parts))
+    return spurious.reshape(arrays[0].shape)[()], distance.reshape(arrays[0].shape)[()]
+
+
+def _real(name: str, values: ArrayLike) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
+    return np.where(np.ma.getmask(values), np.nan, array) if np.ma.is_masked(values) else array

@@ -1,0 +1,95 @@
+"""One coupled pair among many sources that leak into each other (Palva et al. 2018)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+from .._core.arrays import Floats
+from .._runtime.arguments import RandomState, count, positive
+from ..measures._results import describe, node_coords, pair_coords
+from ..signals._recording import Nodes
+from ._pair import Model
+
+_REACH = 3  # widths at which the grid's Gaussian is cut
+
+
+def source_grid(
+    amplitude: float = 0,
+    phase: float = 0,
+    shift: float = 0,
+    *,
+    size: int = 13,
+    pair: tuple[tuple[int, int], tuple[int, int]] | None = None,
+    width: float = 1,
+    freq: float = 10,
+    sfreq: float = 50,
+    duration: float = 300,
+    noise: str = "white",
+    n_cycles: float = 5.83,
+    random_state: RandomState = None,
+) -> xr.Dataset:
+    """Simulate one coupled pair among independent sources on a square grid, and blur the grid.
+
+    Parameters
+    ----------
+    amplitude, phase, shift : float
+        The pair's coupling, as in `coupled_pair`.
+    size : int
+        The number of sources along a side.
+    pair : ((row, column), (row, column)), optional
+        Where the coupled sources lie. By default on the diagonal, a quarter in from its ends.
+    width : float
+        The standard deviation of the Gaussian that mixes the sources, in grid steps. It is cut at
+        three times that.
+    freq, sfreq, duration, noise, n_cycles, random_state
+        As in `coupled_pair`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The complex ``signals (node, time)`` after mixing, for `fastconn.coupling`, and
+        ``mixing (seed, target)``. Nodes are numbered row by row, and have the coordinates ``row``
+        and ``column``. ``attrs["pair"]`` names the coupled two.
+    """
+    size, width = count("size", size, at_least=2), positive("width", width)
+    model = Model.checked(
+        amplitude, phase, shift, freq, sfreq, duration, noise, n_cycles, random_state
+    )
+    ends = _on_grid(((size // 4,) * 2, (size - 1 - size // 4,) * 2) if pair is None else pair, size)
+    places = np.indices((size, size)).reshape(2, -1)
+    steps = cdist(places.T, places.T) / width
+    mixing = np.where(steps <= _REACH, np.exp(-(steps**2) / 2), 0)
+
+    nodes = Nodes.named(None, size**2)
+    result = _observe("source_grid", model, nodes, ends, mixing, width=width)
+    return result.assign_coords(row=("node", places[0]), column=("node", places[1]))
+
+
+def _on_grid(pair: Any, size: int) -> tuple[int, int]:
+    try:
+        first, second = (int(np.ravel_multi_index(place, (size, size))) for place in pair)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"pair must be two places (row, column) with whole numbers from 0 to {size - 1}, "
+            f"not {pair!r}."
+        ) from None
+    return first, second
+
+
+def _observe(
+    analysis: str, model: Model, nodes: Nodes, pair: tuple[int, int], mixing: Floats, **more: Any
+) -> xr.Dataset:
+    names = tuple(nodes.names[end] for end in pair)
+    if pair[0] == pair[1]:
+        raise ValueError(f"pair must be two different sources, but both are {names[0]!r}.")
+    signals = (mixing @ model.sources(len(nodes), pair).view(float)).view(complex)
+    variables = {
+        "signals": (("node", "time"), signals, {"long_name": "Signals after mixing"}),
+        "mixing": (("seed", "target"), mixing, {"long_name": "Share of the target in the seed"}),
+    }
+    time = ("time", np.arange(model.n_times) / model.wavelet.sfreq, {"units": "s"})
+    coords = {"time": time} | pair_coords(nodes, None) | node_coords(nodes)
+    attrs = describe(analysis, [], pair=names, **model.parameters(), **more)
+    return xr.Dataset(variables, coords, attrs)
