@@ -39,8 +39,8 @@ def bundle_edges(
         direction, so one triangle is enough. NaN and the diagonal count as no edge. Each matrix
         along further dimensions, such as ``freq``, is bundled on its own.
     mixing : xarray.DataArray | array, shape (..., seed, target)
-        How much each pair of nodes mixes, such as ``con.mixing``. Its magnitudes are capped at 1
-        and averaged over both directions. NaN counts as no mixing.
+        How much each pair of nodes mixes, such as ``con.mixing``. The geometric mean of both
+        directions' magnitudes is used, capped at 1. NaN in both counts as no mixing.
     similarity : float
         Between 0 and 1. Higher values give more and smaller hyperedges.
     min_size : int
@@ -92,8 +92,9 @@ def _cluster(a: Indices, b: Indices, mixing: Floats, similarity: float) -> Indic
         f"Bundling {len(a):,} edges",
         "Keep fewer edges, with a stricter threshold.",
     )
-    mix = np.minimum(np.nan_to_num(np.abs(mixing)), 1).astype(np.float32)
-    mix = (mix + mix.T) / 2
+    mix = np.abs(np.where(np.isnan(mixing), mixing.T, mixing)).astype(float)
+    # Scaling a node multiplies one direction and divides the other, which leaves their product.
+    mix = np.minimum(np.nan_to_num(np.sqrt(mix * mix.T)), 1).astype(np.float32)
     # Products of such values would be subnormal, and slow the matrix product many times over.
     mix[mix < 1e-6] = 0
     np.fill_diagonal(mix, 1)

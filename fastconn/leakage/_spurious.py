@@ -86,9 +86,9 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
     xarray.Dataset
         `con` with three more variables, shaped like ``oaec_log``. ``oaec_spurious`` and
         ``model_distance`` are those of `spurious_oaec`, averaged over ``mixing[a, b]`` and
-        ``mixing[b, a]``. ``oaec_corrected`` is ``oaec_log`` less the multiple of ``oaec_spurious``
-        that leaves the two uncorrelated within each row; it is not symmetric. A connection that
-        is NaN stays NaN, and takes no part in the regression.
+        ``mixing[b, a]``. ``oaec_corrected`` is the residual of each row of ``oaec_log`` after
+        linear regression on that of ``oaec_spurious``: a pattern with a mean of zero, and not
+        symmetric. A connection that is NaN stays NaN, and takes no part in the regression.
     """
     needed = _needed(con)
     measured = con["oaec_log"]
@@ -183,13 +183,13 @@ def _regress_out(measured: Floats, spurious: Floats) -> tuple[Floats, int]:
     """Return the corrected rows, and how many had too few connections."""
     known = np.isfinite(measured) & np.isfinite(spurious)
     n_known = known.sum(axis=1)
-    x, y = (np.where(known, values, 0).astype(float) for values in (spurious, measured))
-    x = np.where(known, x - (x.sum(axis=1) / np.maximum(n_known, 1))[:, None], 0)
+    both = np.where(known, np.array([spurious, measured], float), 0)
+    x, y = np.where(known, both - (both.sum(axis=2) / np.maximum(n_known, 1))[..., None], 0)
     spread = np.einsum("ij,ij->i", x, x)
     slope = np.einsum("ij,ij->i", x, y) / np.where(spread > n_known * _FLAT**2, spread, np.inf)
     short = (n_known > 0) & (n_known < _FEWEST_TARGETS)
     slope[short] = np.nan
-    return measured - slope[:, None] * spurious, int(short.sum())
+    return np.where(known, y - slope[:, None] * x, np.nan), int(short.sum())
 
 
 def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floats, Floats]:

@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from .._core.arrays import Floats
 from .._runtime.arguments import RandomState, count, positive
 from ..measures._results import describe, node_coords, pair_coords
+from ..signals._picks import Picks, select
 from ..signals._recording import Nodes
+from ..source._linear import Linear
 from ._pair import Model
 
 _REACH = 3  # widths at which the grid's Gaussian is cut
@@ -65,6 +67,57 @@ def source_grid(
     nodes = Nodes.named(None, size**2)
     result = _observe("source_grid", model, nodes, ends, mixing, width=width)
     return result.assign_coords(row=("node", places[0]), column=("node", places[1]))
+
+
+def source_parcels(
+    source: Linear,
+    pair: Picks,
+    amplitude: float = 0,
+    phase: float = 0,
+    shift: float = 0,
+    *,
+    freq: float = 10,
+    sfreq: float = 50,
+    duration: float = 300,
+    noise: str = "white",
+    n_cycles: float = 5.83,
+    random_state: RandomState = None,
+) -> xr.Dataset:
+    """Simulate one coupled pair among independent cortical parcels, and reconstruct them.
+
+    Every parcel carries a source of the same power. The sources pass through the forward model to
+    the channels and, without sensor noise, through the inverse back to the parcels.
+
+    Parameters
+    ----------
+    source : fastconn.source.MinimumNorm | fastconn.source.Linear
+        The forward model, the inverse and the parcels. A `Linear` needs its ``lead_field``.
+    pair : two names | two indices
+        The coupled parcels.
+    amplitude, phase, shift, freq, sfreq, duration, noise, n_cycles, random_state
+        As in `coupled_pair`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `source_grid`, with the parcels' names and positions.
+    """
+    if not isinstance(source, Linear):
+        raise TypeError(
+            f"source must be a MinimumNorm or a Linear, not {type(source).__name__}. To test a "
+            "Beamformer, which adapts to the data, use fastconn.simulate.recording."
+        )
+    if source._leads is None:
+        raise ValueError("source has no lead field to simulate with. Give Linear a lead_field.")
+    nodes = source._nodes
+    ends = select("pair", pair, nodes.names).tolist()
+    if len(ends) != 2:
+        raise ValueError(f"pair must be two different parcels, not {pair!r}.")
+    model = Model.checked(
+        amplitude, phase, shift, freq, sfreq, duration, noise, n_cycles, random_state
+    )
+    mixing = source.matrix @ source._leads
+    return _observe("source_parcels", model, nodes, (ends[0], ends[1]), mixing)
 
 
 def _on_grid(pair: Any, size: int) -> tuple[int, int]:

@@ -31,8 +31,8 @@ def test_against_a_loop(tmp_path):
         both = [con.mixing.values[freq, seed], con.mixing.values[freq, :, seed]]
         found = fc.leakage.spurious_oaec(wpli, phase, both, return_distance=True)
         spurious, distance = np.mean(found, axis=1)
-        slope = linregress(np.delete(spurious, seed), np.delete(measured, seed)).slope
-        expected = [spurious, measured - slope * spurious, distance]
+        line = linregress(np.delete(spurious, seed), np.delete(measured, seed))
+        expected = [spurious, measured - line.intercept - line.slope * spurious, distance]
         np.testing.assert_allclose([fixed[name][freq, seed] for name in ADDED], expected, atol=1e-5)
 
     fc.save(fixed, tmp_path / "fixed.nc")
@@ -95,10 +95,11 @@ def test_a_few_seeds_use_the_mixing_that_is_known():
     assert "one direction only" in fixed.attrs["warnings"]
 
 
-def test_without_mixing_nothing_changes():
+def test_without_mixing_only_the_mean_is_removed():
     con = result()
     fixed = fc.leakage.correct(con.assign(mixing=0 * con.mixing))
-    np.testing.assert_array_equal(fixed.oaec_corrected, con.oaec_log)
+    centred = con.oaec_log - con.oaec_log.mean("target")
+    np.testing.assert_allclose(fixed.oaec_corrected, centred, atol=1e-6)
 
 
 def test_two_nodes_are_too_few_to_regress():
