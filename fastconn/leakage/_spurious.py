@@ -57,11 +57,11 @@ def spurious_oaec(
         Only with `return_distance`. A measurement that the model cannot produce is replaced by the
         nearest that it can, in the plane of ``wpli exp(i phase)``. This is how far it moved.
     """
+    # xarray would take a table's column for a dictionary of variables.
+    given = [v if isinstance(v, xr.DataArray) else np.asanyarray(v) for v in (wpli, phase, mixing)]
     spurious, distance = xr.apply_ufunc(
         _predict,
-        wpli,
-        phase,
-        mixing,
+        *given,
         output_core_dims=[(), ()],
         join="inner",
         dask="allowed",

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import reference
 import xarray as xr
@@ -88,6 +89,13 @@ def test_nan_stays_where_it_is():
     wpli = np.ma.array([0.5, np.nan, 0.5, 0.5, 0.5], mask=[0, 0, 0, 0, 1])
     found = fc.leakage.spurious_oaec(wpli, [0.3, 0.3, np.inf, 0.3, 0.3], [0.4, 0.4, 0.4, np.nan, 0])
     np.testing.assert_array_equal(found, [fc.leakage.spurious_oaec(0.5, 0.3, 0.4), *[np.nan] * 4])
+
+
+def test_columns_of_a_table():
+    found = fc.leakage.spurious_oaec(pd.Series([0.5, 0.7]), 0.3, 0.4)
+    np.testing.assert_array_equal(
+        found, [fc.leakage.spurious_oaec(w, 0.3, 0.4) for w in (0.5, 0.7)]
+    )
 
 
 def test_the_table_is_the_same_every_time():
