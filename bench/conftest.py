@@ -3,10 +3,15 @@
 import gc
 import os
 import platform
+import re
+import resource
+import subprocess
+import sys
 import time
 import tracemalloc
 from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -33,9 +38,35 @@ def seconds(function):
     return time.perf_counter() - start
 
 
+def run(prepare):
+    wall = seconds(prepare())
+    # Linux's ru_maxrss would start from that of the parent.
+    status = Path("/proc/self/status")
+    if status.exists():
+        peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    else:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(wall, peak)
+
+
 class Race:
     def __init__(self, benchmark):
-        self.benchmark = benchmark
+        self.benchmark, self.rows = benchmark, ROWS
+
+    def alone(self, job, prepare):
+        """Time the function that `prepare` returns, once, in a process of its own.
+
+        Return that process's peak resident memory in bytes, input and interpreter included.
+        """
+        module = prepare.__module__.rpartition(".")[2]
+        code = f"import conftest, {module}; conftest.run({module}.{prepare.__name__})"
+        command = [sys.executable, "-W", "ignore", "-c", code]
+        output = self.benchmark.pedantic(
+            subprocess.check_output, [command], {"cwd": Path(__file__).parent}
+        )
+        wall, peak = map(float, output.split()[-2:])
+        ROWS.append(Row(job, wall, note=f"peak memory {peak / 1e9:.2f} GB"))
+        return peak
 
     def time(self, job, ours, rounds=15):
         """Time fastconn, as the best of `rounds`. Return the table's row and the result."""
