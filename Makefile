@@ -31,8 +31,9 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@ $(VENV)/built
 
+# Make read this stamp's age before the installation, which compiles the kernels too: ask again.
 $(VENV)/built: $(KERNELS) | $(VENV)/installed
-	$(BIN)/python setup.py -q build_ext --inplace
+	[ -z "$$(find $(KERNELS) -newer $@ 2>&1)" ] || $(BIN)/python setup.py -q build_ext --inplace
 	touch $@
 
 # Asking pip for an extra would compile the kernels again, so read its list from pyproject.toml.

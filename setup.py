@@ -13,6 +13,8 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("fastconn", "_core")
 SIMD = CORE / "simd"
+# Cython's memoryview code, compiled once and not in every extension: it halves the build.
+SHARED = "fastconn._core._memoryviews"
 
 DIRECTIVES = {
     "language_level": 3,
@@ -124,7 +126,10 @@ def describe(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [describe(source) for source in sorted(CORE.glob("*.pyx"))],
+        # The longest build first, so that the others run beside it.
+        [describe(s) for s in sorted(CORE.glob("*.pyx"), key=lambda s: (s.stem != "dispatch", s))]
+        + [Extension(SHARED, [SHARED.replace(".", "/") + ".c"])],
+        shared_utility_qualified_name=SHARED,
         compiler_directives=DIRECTIVES,
         build_dir="build/cython",
     ),

@@ -16,8 +16,10 @@ from ._runtime.limits import info
 from ._runtime.notices import DataWarning
 from ._version import __version__
 from .io._netcdf import load, save
+from .measures._average import average_bands
 from .measures._connectivity import connectivity, coupling
 from .measures._cross_frequency import cross_frequency
+from .measures._over_time import event_related, time_resolved
 from .measures._peak_locked import peak_locked
 from .measures._table import MEASURES
 from .signals._frequencies import log_freqs
@@ -37,14 +39,17 @@ __all__ = [
     "Band",
     "DataWarning",
     "__version__",
+    "average_bands",
     "connectivity",
     "coupling",
     "cross_frequency",
+    "event_related",
     "info",
     "load",
     "log_freqs",
     "peak_locked",
     "save",
+    "time_resolved",
     "wavelet_transform",
 ]
 

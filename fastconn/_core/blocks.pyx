@@ -1,7 +1,9 @@
-"""Between blocks and NumPy's complex (nodes, samples), seen as real (nodes, 2 * samples)."""
+"""Copies to and from blocks. NumPy's complex (nodes, samples) is seen as (nodes, 2 * samples)."""
 
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
 from .dispatch cimport FC_PANEL, count_parts, fc_kernels, kernels, panel_width
 
@@ -47,3 +49,23 @@ def to_complex(
             &block[0, 0, node], n_nodes, panel_width(panel, n_nodes), 2 * block.shape[0],
             &gain[node], &coefs[node, 2 * first], coefs.shape[1],
         )
+
+
+def stack(
+    const floating[:, :, ::1] band,
+    const int64_t[:, ::1] rows,
+    floating[:, :, ::1] block,
+    int n_threads,
+):
+    """Fill `block` with groups of nodes side by side, each padded with zeros to whole panels.
+
+    Sample t of group g is row ``rows[t, g]`` of `band`.
+    """
+    cdef Py_ssize_t n_nodes = band.shape[2], pitch = block.shape[2] // rows.shape[1], t, g, part
+    cdef floating *out
+    for t in prange(block.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+        for g in range(rows.shape[1]):
+            for part in range(2):
+                out = &block[t, part, g * pitch]
+                memcpy(out, &band[rows[t, g], part, 0], n_nodes * sizeof(floating))
+                memset(out + n_nodes, 0, (pitch - n_nodes) * sizeof(floating))

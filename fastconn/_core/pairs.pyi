@@ -4,6 +4,7 @@ N_PLANES: int
 MOMENTS: dict[str, int]
 PASSES: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
 
+def centre(block: Floats, scale: Floats) -> None: ...
 def pack(
     block: Floats,
     scale: Floats,
@@ -26,5 +27,3 @@ def accumulate(
     sums: Floats,
     n_threads: int,
 ) -> None: ...
-def scatter(values: Floats, tiles: Indices, matrix: Floats) -> None: ...
-def mirror(matrix: Floats, offset: float, sign: float) -> None: ...

@@ -6,6 +6,7 @@ same bits for any number of threads.
 
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from . cimport dispatch as c
@@ -67,12 +68,39 @@ cdef Planes _locate(const floating[:, :, :, ::1] planes, const int64_t[::1] slot
     return found
 
 
-cdef inline fc_panel _panel(const Planes *planes, Py_ssize_t index, Py_ssize_t first) noexcept nogil:
+cdef inline fc_panel _panel(
+    const Planes *planes, Py_ssize_t index, Py_ssize_t first
+) noexcept nogil:
     cdef fc_panel panel
     cdef Py_ssize_t p, offset = index * planes.panel_stride + first * planes.sample_stride
     for p in range(c.FC_N_PLANES):
         panel.plane[p] = planes.start[p] + offset if planes.start[p] else NULL
     return panel
+
+
+def centre(const floating[:, :, ::1] block, floating[::1] scale):
+    """Set each node's `scale` to about the inverse of its median amplitude in `block`.
+
+    It only has to centre the sums roughly, so three medians of three samples will do.
+    """
+    cdef Py_ssize_t node, k, n = block.shape[0]
+    cdef double power[9]
+    cdef double typical
+    with nogil:
+        for node in range(block.shape[2]):
+            for k in range(9):
+                power[k] = (
+                    <double> block[k * n // 9, 0, node] ** 2
+                    + <double> block[k * n // 9, 1, node] ** 2
+                )
+            for k in range(3):
+                power[k] = _middle(power[k], power[k + 3], power[k + 6])
+            typical = _middle(power[0], power[1], power[2])
+            scale[node] = 1 / sqrt(max(typical, 2.0 ** -40)) if typical > 0 else 1
+
+
+cdef inline double _middle(double x, double y, double z) noexcept nogil:
+    return max(min(x, y), min(max(x, y), z))
 
 
 def pack(
@@ -146,24 +174,3 @@ def accumulate(
                             &target_panel, n, &sums[tile, passes[p, 1], 0, 0],
                         )
                     first = first + n
-
-
-def scatter(const double[:, :, :] values, const int64_t[:, ::1] tiles, floating[:, :] matrix):
-    """Copy `values` (tile, seed, target) to their places in `matrix`."""
-    cdef Py_ssize_t tile, row, column, i, j
-    with nogil:
-        for tile in range(tiles.shape[0]):
-            row, column = tiles[tile, 0], tiles[tile, 1]
-            for i in range(panel_width(row, matrix.shape[0])):
-                for j in range(panel_width(column, matrix.shape[1])):
-                    matrix[row * FC_PANEL + i, column * FC_PANEL + j] = values[tile, i, j]
-
-
-def mirror(floating[:, :] matrix, double offset, double sign):
-    """Set the upper triangle to ``offset + sign * lower``."""
-    cdef Py_ssize_t n = matrix.shape[0], panel, i, j
-    with nogil:
-        for panel in range(count_parts(n, FC_PANEL)):
-            for j in range(panel * FC_PANEL + panel_width(panel, n)):
-                for i in range(max(j + 1, panel * FC_PANEL), min(panel * FC_PANEL + FC_PANEL, n)):
-                    matrix[j, i] = offset + sign * matrix[i, j]

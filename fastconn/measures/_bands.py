@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import pairs
 from .._core.arrays import Floats, Indices, Precision
+from .._core.dispatch import PANEL
 from ..signals._clean import Signals
 from ..signals._grid import Grid
 from ..signals._inputs import Data, open_recording
@@ -16,7 +16,7 @@ from ..signals._recording import Nodes, Recording
 from ..signals._resampled import PADDING, StoredBand
 from ..signals._source_model import Filters, SourceModel
 from ..signals._streams import ProjectedStream, StoredStream, Stream, WaveletStream
-from ._sums import accumulate, list_tiles
+from ._sums import accumulate, count_panels, list_tiles
 from ._symmetric import symmetric_operator
 
 _PIECE = 4096
@@ -121,11 +121,12 @@ def real_cross_spectrum(stream: Stream) -> Floats:
     """Return the mean of ``Re(x conj y)`` in the input's units. It is inverted, hence float64."""
     tiles = list_tiles(stream.n_nodes, stream.n_nodes, lower=True)
     sums = accumulate(stream, None, tiles, ["real"], np.dtype(np.float64))
-    spectrum = np.empty((stream.n_nodes, stream.n_nodes))
-    pairs.scatter(sums.means().real, tiles, spectrum)
-    pairs.mirror(spectrum, 0, 1)
+    n_panels, n_nodes = count_panels(stream.n_nodes), stream.n_nodes
+    by_tile = np.zeros((n_panels, PANEL, n_panels, PANEL))
+    by_tile[tiles[:, 0], :, tiles[:, 1]] = sums.means().real
+    lower = np.tril(by_tile.reshape(n_panels * PANEL, -1)[:n_nodes, :n_nodes])
     unit = stream.unit / sums.scale
-    return spectrum * np.outer(unit, unit)
+    return (lower + np.tril(lower, -1).T) * np.outer(unit, unit)
 
 
 def _orthogonalized(filters: Filters | None, spectrum: Floats, dtype: Precision) -> Filters:

@@ -1,16 +1,15 @@
 """Coupling within one frequency: the public entry points."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Complexes, Floats, Indices, Precision
+from .._core.arrays import Complexes, Indices
 from .._runtime import notices
 from .._runtime.arguments import RandomState, precision
-from .._runtime.limits import require_memory, serial_blas, threads
+from .._runtime.limits import serial_blas, threads
 from .._runtime.notices import warn
 from .._runtime.progress import bar
 from ..signals._clean import read_clean, working_bytes
@@ -22,11 +21,20 @@ from ..signals._source_model import SourceModel
 from ..signals._streams import ArrayStream
 from ._band_results import BandResults
 from ._bands import Bands, describe_source, open_nodes
-from ._matrices import fill_matrices, needs_of
+from ._matrices import fill_matrices
 from ._nulls import Test
-from ._results import describe, describe_signals, node_coords, pair_coords, warn_of_copies
-from ._sums import sums_bytes
-from ._table import TABLE, Measure, look_up
+from ._results import (
+    ATTRS,
+    check_size,
+    describe,
+    describe_signals,
+    label,
+    lag_based,
+    node_coords,
+    pair_coords,
+    warn_of_copies,
+)
+from ._table import TABLE, look_up
 
 
 def connectivity(
@@ -111,7 +119,7 @@ def connectivity(
         planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
         n_arrays = len(chosen) + (source is not None) + len(tested) / working.itemsize
         other_bytes = working_bytes(recording, working) * (1 if source is None and not test else 3)
-        _check_size(n_arrays * len(planned), nodes, rows, chosen, working, other_bytes)
+        check_size(n_arrays * len(planned), nodes, rows, chosen, working, other_bytes)
 
         signals = read_clean(recording, working, n_threads)
         wavelets = choose_wavelets(freqs, signals.sfreq, signals.segments, n_cycles, step, 2)
@@ -126,16 +134,16 @@ def connectivity(
         with bar(progress, sum(n_samples), "Connectivity") as advance:
             for index, wavelet in enumerate(wavelets):
                 results.fill(index, bands.band(wavelet), wavelet, rows, test, advance)
-        warn_of_copies(np.concatenate(results.copies), nodes, _lag_based(asked))
+        warn_of_copies(np.concatenate(results.copies), nodes, lag_based(asked))
 
     dims = ("freq", "seed", "target")
-    variables = _label(dims, asked, [results.values[measure] for measure in asked])
+    variables = label(dims, asked, [results.values[measure] for measure in asked])
     for name, measure in tested.items():
         variables[f"{name}_significant"] = (dims, results.significant[measure])
     if results.mixing is not None:
-        variables["mixing"] = (dims, results.mixing, {"long_name": "Source mixing"})
-    variables["power"] = (("freq", "node"), results.power, {"long_name": "Power spectral density"})
-    variables["n_samples"] = ("freq", n_samples, {"long_name": "Samples pooled"})
+        variables["mixing"] = (dims, results.mixing, ATTRS["mixing"])
+    variables["power"] = (("freq", "node"), results.power, ATTRS["power"])
+    variables["n_samples"] = ("freq", n_samples, ATTRS["n_samples"])
     coords = {"freq": ("freq", [wavelet.freq for wavelet in wavelets], {"units": "Hz"})}
     attrs = describe(
         "connectivity",
@@ -185,7 +193,7 @@ def coupling(
         array = _as_coefs(coefs)
         nodes = Nodes.named(names, len(array))
         rows = None if seeds is None else select("seeds", seeds, nodes.names)
-        _check_size(len(chosen), nodes, rows, chosen, working, 0)
+        check_size(len(chosen), nodes, rows, chosen, working, 0)
 
         values = [np.empty(_shape(nodes, rows), working) for _ in chosen]
         with bar(progress, array.shape[1], "Coupling") as advance, np.errstate(all="ignore"):
@@ -197,10 +205,10 @@ def coupling(
             found = fill_matrices(stream, rows, chosen, values)
         if len(flat := np.flatnonzero(found.power == 0)):
             warn(f"Zero throughout, so their coupling is NaN: {nodes.listing(flat)}.")
-        warn_of_copies(found.copies, nodes, _lag_based(chosen))
+        warn_of_copies(found.copies, nodes, lag_based(chosen))
 
     attrs = describe("coupling", warnings, n_samples=stream.n_samples, dtype=working.name)
-    return xr.Dataset(_label(("seed", "target"), chosen, values), pair_coords(nodes, rows), attrs)
+    return xr.Dataset(label(("seed", "target"), chosen, values), pair_coords(nodes, rows), attrs)
 
 
 def _as_coefs(coefs: ArrayLike) -> Complexes:
@@ -231,32 +239,3 @@ def _finite_part(coefs: Complexes, nodes: Nodes) -> Complexes:
 
 def _shape(nodes: Nodes, seeds: Indices | None) -> tuple[int, int]:
     return len(nodes if seeds is None else seeds), len(nodes)
-
-
-def _check_size(
-    n_matrices: float,
-    nodes: Nodes,
-    seeds: Indices | None,
-    measures: list[Measure],
-    dtype: Precision,
-    other_bytes: int,
-) -> None:
-    n_seeds, n_targets = _shape(nodes, seeds)
-    result = n_matrices * n_seeds * n_targets * dtype.itemsize
-    sums = sums_bytes(n_seeds, n_targets, needs_of(measures), lower=seeds is None)
-    require_memory(
-        result + sums + other_bytes,
-        f"A result of {n_matrices:,.0f} matrices of {n_seeds:,} x {n_targets:,} nodes",
-        "Ask for fewer frequencies or measures, or for fewer nodes with seeds or picks.",
-    )
-
-
-def _label(dims: tuple[str, ...], measures: list[Measure], values: list[Floats]) -> dict[str, Any]:
-    return {
-        measure.name: (dims, array, {"long_name": measure.description})
-        for measure, array in zip(measures, values, strict=True)
-    }
-
-
-def _lag_based(measures: list[Measure]) -> list[str]:
-    return [measure.name for measure in measures if "abs_lag" in measure.needs]

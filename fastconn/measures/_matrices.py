@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import pairs
+from .._core import matrices as kernels
 from .._core.arrays import Floats, Indices, Mask
 from .._core.dispatch import PANEL
 from .._runtime.progress import Advance, ignore
-from ..signals._streams import Stream
-from ._means import PairMeans
-from ._sums import Seeds, Sums, accumulate, list_tiles
+from ..signals._streams import StackedStream, Stream
+from ._sums import Seeds, Sums, accumulate, count_panels, list_tiles
 from ._table import Measure
 
 # Formulas run on this many tiles at a time, so that their temporaries stay in cache.
@@ -25,6 +24,16 @@ class Findings:
     power: Floats
     #: Rows of two nodes that are copies of one signal.
     copies: Indices
+
+
+@dataclass(frozen=True)
+class _Output:
+    measures: list[Measure]
+    #: Per measure, a stack of matrices.
+    stacks: list[Floats]
+    #: Per seed, its index among the targets, or -1.
+    seed_nodes: Indices
+    mirrored: bool
 
 
 def needs_of(measures: list[Measure]) -> list[str]:
@@ -44,11 +53,45 @@ def fill_matrices(
         seed_nodes = np.full(seeds.n_nodes, -1)
     else:
         seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
-    needs = needs_of(measures)
     tiles = list_tiles(len(seed_nodes), stream.n_nodes, lower=seeds is None)
+    output = _Output(measures, [matrix[None] for matrix in matrices], seed_nodes, seeds is None)
+    places = np.column_stack([np.zeros(len(tiles), np.int64), tiles])
+    return _fill(stream, seeds, tiles, places, output, advance)
+
+
+def fill_stacks(
+    stream: StackedStream,
+    seeds: Indices | None,
+    measures: list[Measure],
+    stacks: list[Floats],
+    into: Indices,
+) -> Findings:
+    """Write each measure, for group k of the stream, to matrix ``into[k]`` of its stack.
+
+    The groups are one set of nodes to the kernels, which sum only the tiles within a group.
+    """
+    n_nodes, n_groups = stream.stored.n_nodes, len(into)
+    n_seeds = n_nodes if seeds is None else len(seeds)
+    own = list_tiles(n_seeds, n_nodes, lower=seeds is None)
+    panels = np.array([count_panels(n_seeds), count_panels(n_nodes)])
+    tiles = (own + np.arange(n_groups)[:, None, None] * panels).reshape(-1, 2)
+    places = np.column_stack([np.repeat(into, len(own)), np.tile(own, (n_groups, 1))])
+    if seeds is not None:
+        whole_panels = np.resize(seeds, panels[0] * PANEL)
+        seeds = (whole_panels + stream.pitch * np.arange(n_groups)[:, None]).ravel()
+    seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
+    output = _Output(measures, stacks, seed_nodes, seeds is None)
+    found = _fill(stream, seeds, tiles, places, output, ignore)
+    return Findings(found.power.reshape(n_groups, -1)[:, :n_nodes], found.copies % stream.pitch)
+
+
+def _fill(
+    stream: Stream, seeds: Seeds, tiles: Indices, places: Indices, output: _Output, advance: Advance
+) -> Findings:
+    needs = needs_of(output.measures)
     sums = accumulate(stream, seeds, tiles, needs, stream.dtype, advance)
     power = sums.power
-    copies, cancelled = _evaluate(sums, seed_nodes, measures, matrices)
+    copies, cancelled = _evaluate(sums, places, output, stream.n_threads)
 
     # Near-constant envelopes and near-copies are rare, and get a second look in float64.
     doubtful = cancelled & (stream.dtype == np.float32)
@@ -57,50 +100,49 @@ def fill_matrices(
         del sums
         needs += ["amp_amp"] if len(copies) else []
         sums = accumulate(stream, seeds, tiles[doubtful], needs, np.dtype(np.float64))
-        copies, _ = _evaluate(sums, seed_nodes, measures, matrices)
-
-    if seeds is None:
-        for measure, matrix in zip(measures, matrices, strict=True):
-            pairs.mirror(matrix, *_MIRROR[measure.symmetry])
+        copies, _ = _evaluate(sums, places[doubtful], output, stream.n_threads)
     return Findings(power, np.sort(copies[:, :2], axis=1))
 
 
-def _evaluate(
-    sums: Sums, seed_nodes: Indices, measures: list[Measure], matrices: list[Floats]
-) -> tuple[Indices, Mask]:
+def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> tuple[Indices, Mask]:
     """Apply the formulas. Return copies, as seed, target and tile, and the tiles that cancelled."""
-    seed_index = np.pad(seed_nodes, (0, -len(seed_nodes) % PANEL)).reshape(-1, PANEL)
-    lag_based = ["abs_lag" in measure.needs for measure in measures]
-    copies = [np.empty((0, 3), np.int64)]
-    cancelled = np.zeros(len(sums.tiles), bool)
+    tiles, lag_based = sums.tiles, ["abs_lag" in measure.needs for measure in output.measures]
+    grades = np.empty((len(tiles), PANEL, PANEL), np.uint8)
+    n_copies = kernels.grade(
+        _to_grade(sums.seeds, output.seed_nodes),
+        _to_grade(sums.targets, np.arange(len(sums.power))),
+        tiles,
+        sums.by_name["abs_lag"] if any(lag_based) else None,
+        sums.by_name.get("amp_amp"),
+        sums.n_samples,
+        grades,
+        n_threads,
+    )
 
-    for first in range(0, len(sums.tiles), _TILES_AT_ONCE):
+    cancelled = np.zeros(len(tiles), bool)
+    for first in range(0, len(tiles), _TILES_AT_ONCE):
         part = slice(first, first + _TILES_AT_ONCE)
-        tiles, means = sums.tiles[part], sums.means(part)
-        seed = seed_index[tiles[:, 0], :, None]
-        target = tiles[:, 1, None, None] * PANEL + np.arange(PANEL)
-        # Lanes beyond the last node have no power either.
-        defined = lagged = (means.seed.power > 0) & (means.target.power > 0) & (seed != target)
-        if any(lag_based) and (same := defined & _no_lag(means)).any():
-            tile, row, lane = np.nonzero(same)
-            copies.append(
-                np.column_stack([seed[tile, row, 0], target[tile, 0, lane], first + tile])
-            )
-            lagged = defined & ~same
-
-        for measure, needs_lag, matrix in zip(measures, lag_based, matrices, strict=True):
+        means = sums.means(part)
+        for measure, needs_lag, stack in zip(
+            output.measures, lag_based, output.stacks, strict=True
+        ):
             with np.errstate(divide="ignore", invalid="ignore"):
-                values = measure.formula(means).clip(*measure.range)
-            pairs.scatter(np.where(lagged if needs_lag else defined, values, np.nan), tiles, matrix)
-        cancelled[part] = (means.cancelled & defined).any(axis=(1, 2))
-    return np.concatenate(copies), cancelled
+                values = np.ascontiguousarray(measure.formula(means))
+            kernels.scatter(
+                values, grades[part], kernels.LAGGED if needs_lag else kernels.COPY, measure.range,
+                places[part], _MIRROR[measure.symmetry] if output.mirrored else None, stack,
+            )  # fmt: skip
+        if means.cancelled.any():
+            cancelled[part] = (means.cancelled & (grades[part] >= kernels.COPY)).any(axis=(1, 2))
+
+    if not n_copies:
+        return np.empty((0, 3), np.int64), cancelled
+    tile, row, lane = np.nonzero(grades == kernels.COPY)
+    seed, target = output.seed_nodes[tiles[tile, 0] * PANEL + row], tiles[tile, 1] * PANEL + lane
+    return np.column_stack([seed, target, tile]), cancelled
 
 
-def _no_lag(m: PairMeans) -> Mask:
-    """Where the lag is no more than the rounding error of ``|x| |y|``."""
-    if "amp_amp" in m.sums:
-        product = m.amp_amp + m.seed.amp + m.target.amp + 1
-    else:
-        # Only an upper bound, far too high if the nodes have large artefacts at different times.
-        product = np.sqrt(m.seed.power) * np.sqrt(m.target.power)
-    return m.abs_lag <= (m.seed.resolution + m.target.resolution) * product
+def _to_grade(means: dict[str, Floats], names: Indices) -> Floats:
+    padded = np.zeros(means["power"].shape)
+    padded.ravel()[: len(names)] = names
+    return np.stack([padded, np.sqrt(means["power"]), means["amp"], means["resolution"]], axis=1)

@@ -78,10 +78,10 @@ class _Side:
         """Pack the block that begins with sample `start`, into the planes from `at` on."""
         if self.nodes is not None:
             block = block.take(self.nodes, axis=2)
+        block, n_threads = block.astype(self.scale.dtype, copy=False), self.stream.n_threads
         if start == 0:
             self.moments[:] = 0
-            self.scale[:] = 1 / _typical_amplitude(block)
-        block, n_threads = block.astype(self.scale.dtype, copy=False), self.stream.n_threads
+            pairs.centre(block, self.scale)
         pairs.pack(block, self.scale, self.planes, at, self.slots, self.moments, n_threads)
 
     def mean_power(self) -> Floats:
@@ -100,13 +100,6 @@ class _Side:
         resolution[: self.n_nodes] = inherited + max(8 * np.finfo(stream.dtype).eps, 1e-12)
         means = {name: self.moments[:, i] / stream.n_samples for name, i in pairs.MOMENTS.items()}
         return means | {"resolution": resolution.reshape(-1, PANEL)}
-
-
-def _typical_amplitude(block: Floats) -> Floats:
-    """Estimate each node's median amplitude. It only has to centre the sums roughly."""
-    few = block[:: max(1, len(block) // 15)].astype(float)
-    amplitude = np.sqrt(np.sort(few[:, 0] ** 2 + few[:, 1] ** 2, axis=0)[len(few) // 2])
-    return np.where(amplitude > 0, np.maximum(amplitude, 2**-20), 1)
 
 
 @dataclass(frozen=True)

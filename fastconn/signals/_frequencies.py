@@ -91,7 +91,7 @@ def is_aliased(wavelet: Morlet) -> bool:
 def warn_of_aliasing(wavelets: list[Morlet]) -> None:
     if aliased := [w for w in wavelets if is_aliased(w)]:
         warn(
-            f"The bands at {_hertz(aliased)} reach over the Nyquist frequency of "
+            f"The bands at {hertz(aliased)} reach over the Nyquist frequency of "
             f"{aliased[0].sfreq / 2:g} Hz, which distorts phase and amplitude. Raise n_cycles."
         )
 
@@ -99,7 +99,7 @@ def warn_of_aliasing(wavelets: list[Morlet]) -> None:
 def warn_of_few_samples(wavelets: list[Morlet], segments: Indices) -> None:
     if sparse := [w for w in wavelets if len(w.grid(segments)) < FEW_SAMPLES]:
         warn(
-            f"Fewer than {FEW_SAMPLES} samples are kept at {_hertz(sparse)}, so coupling there "
+            f"Fewer than {FEW_SAMPLES} samples are kept at {hertz(sparse)}, so coupling there "
             "is mostly chance. Use more data or higher frequencies."
         )
 
@@ -118,7 +118,7 @@ def as_freqs(freqs: ArrayLike) -> Floats:
     return values.astype(float)
 
 
-def _hertz(wavelets: list[Morlet]) -> str:
+def hertz(wavelets: list[Morlet]) -> str:
     return listing(f"{wavelet.freq:.4g}" for wavelet in wavelets) + " Hz"
 
 

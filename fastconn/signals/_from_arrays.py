@@ -47,7 +47,7 @@ def from_epoch_arrays(
         return np.ma.filled(piece.astype(float), np.nan) if np.ma.isMaskedArray(piece) else piece
 
     nodes = Nodes(np.array(names, dtype=object)[rows].tolist())
-    return Recording(nodes, sfreq, int(stops[-1]), spans, read, resolution_of(epochs[0].dtype))
+    return Recording(nodes, sfreq, spans, spans, read, resolution_of(epochs[0].dtype))
 
 
 def check_real(dtype: np.dtype[Any]) -> None:

@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,10 @@ def from_raw(raw: Any, picks: Picks | None) -> Recording:
     # Onsets count from the start of the acquisition, not from the first sample that was kept.
     onsets, durations = _cutting(raw.annotations, nodes.names)
     cuts = _in_samples(onsets - raw.first_time, durations, sfreq)
-    spans = _segments.remove(
-        _segments.as_segments([0, n_times]), np.concatenate([cuts, _clock_jumps(raw)])
-    )
+    whole = _segments.as_segments([0, n_times])
+    spans = _segments.remove(whole, np.concatenate([cuts, _clock_jumps(raw)]))
     stored = np.float32 if raw.orig_format == "single" else np.float64
-    return Recording(nodes, sfreq, n_times, spans, read, resolution_of(stored), raw.info)
+    return Recording(nodes, sfreq, whole, spans, read, resolution_of(stored), raw.info)
 
 
 def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
@@ -61,10 +61,10 @@ def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
         check_real(piece.dtype)
         return piece
 
-    spans = _segments.end_to_end([length] * len(epochs))
-    spans = _segments.remove(spans, _cuts_in_epochs(epochs, nodes.names))
+    bounds = _segments.end_to_end([length] * len(epochs))
+    spans = _segments.remove(bounds, _cuts_in_epochs(epochs, nodes.names))
     resolution = resolution_of(np.float64 if loaded is None else loaded.dtype)
-    return Recording(nodes, sfreq, length * len(epochs), spans, read, resolution, epochs.info)
+    return Recording(nodes, sfreq, bounds, spans, read, resolution, epochs.info, epochs.tmin)
 
 
 def is_source_estimate(item: object) -> bool:
@@ -91,7 +91,7 @@ def from_source_estimates(estimates: Sequence[Any], picks: Picks | None) -> Reco
             "The source estimate is never negative, so it seems to hold magnitudes, which have no "
             "phase and double every frequency. Apply the inverse with pick_ori='normal'."
         )
-    return recording
+    return replace(recording, tmin=float(first.tmin))
 
 
 def vertex_names(vertices: Sequence[Indices], surface: bool) -> list[str]:

@@ -50,7 +50,8 @@ class Recording:
 
     nodes: Nodes
     sfreq: float
-    n_times: int
+    #: The start and stop of each epoch. A continuous recording is one.
+    epochs: Indices
     #: What is left after the cuts that can be known without reading the samples.
     spans: Indices
     #: Returns ``(nodes, times)`` from a start to a stop within one span. Never written to.
@@ -59,6 +60,12 @@ class Recording:
     resolution: float
     #: MNE's Info of all the input's channels, picked or not.
     info: Any = None
+    #: The time of each epoch's first sample, in seconds.
+    tmin: float = 0
+
+    @property
+    def n_times(self) -> int:
+        return int(self.epochs[-1, 1])
 
     def take(self, rows: Indices) -> "Recording":
         if np.array_equal(rows, np.arange(len(self.nodes))):

@@ -136,6 +136,22 @@ class SubsetStream(Stream):
             part.take(self.nodes, 2, block[first - start : first - start + len(part)], "clip")
 
 
+class StackedStream(Stream):
+    """Groups of a stored band's samples side by side, as if each group had nodes of its own."""
+
+    def __init__(self, stored: StoredStream, rows: Indices) -> None:
+        """`rows` is ``(samples, groups)``."""
+        self.stored, self.rows = stored, rows
+        #: From one group's first node to the next group's.
+        self.pitch = stored.n_nodes + -stored.n_nodes % PANEL
+        unit, noise = np.zeros((2, rows.shape[1], self.pitch))
+        unit[:, : stored.n_nodes], noise[:, : stored.n_nodes] = stored.unit, stored.noise
+        super().__init__(len(rows), stored.dtype, unit.ravel(), noise.ravel(), stored.n_threads)
+
+    def fill(self, start: int, block: Floats) -> None:
+        blocks.stack(self.stored.whole, self.rows[start:], block, self.n_threads)
+
+
 class ProjectedStream(Stream):
     """Another stream through a real matrix ``(nodes, channels)``, given in the input's units."""
 

@@ -1,0 +1,108 @@
+"""From tiles of pairs to matrices: which pairs are defined, and where their values go."""
+
+from cython cimport floating
+from cython.parallel cimport prange
+from libc.math cimport NAN
+from libc.stdint cimport int64_t, uint8_t
+
+from .dispatch cimport FC_PANEL, panel_width
+
+cdef enum:
+    NAME, ROOT_POWER, AMP, RESOLUTION
+
+# Grades of a pair. Each allows the measures that the one before it does.
+cdef enum:
+    _UNDEFINED, _COPY, _LAGGED
+
+COPY, LAGGED = _COPY, _LAGGED
+
+
+def grade(
+    const double[:, :, ::1] seeds,
+    const double[:, :, ::1] targets,
+    const int64_t[:, ::1] tiles,
+    const double[:, :, :] abs_lag,
+    const double[:, :, :] amp_amp,
+    double n_samples,
+    uint8_t[:, :, ::1] grades,
+    int n_threads,
+):
+    """Fill `grades` (tile, seed, target), and return the number of copies.
+
+    `seeds` and `targets` are (panel, 4, lane): a number that names the node, the root of its mean
+    power, its mean ``|z| - 1``, and its resolution. Either sum may be None. A copy is a pair whose
+    lag is no more than the rounding error of ``|x| |y|``.
+    """
+    cdef Py_ssize_t tile, i, j, n_copies = 0
+    cdef bint has_lag = abs_lag is not None, has_amp = amp_amp is not None
+    cdef const double *x
+    cdef const double *y
+    cdef double product
+    for tile in prange(tiles.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+        for i in range(FC_PANEL):
+            x = &seeds[tiles[tile, 0], 0, i]
+            for j in range(FC_PANEL):
+                y = &targets[tiles[tile, 1], 0, j]
+                # Only an upper bound, far too high if the nodes have artefacts at different times.
+                product = n_samples * _of(x, ROOT_POWER) * _of(y, ROOT_POWER)
+                # Lanes beyond the last node have no power either.
+                if not product > 0 or _of(x, NAME) == _of(y, NAME):
+                    grades[tile, i, j] = _UNDEFINED
+                    continue
+                if has_amp:
+                    product = amp_amp[tile, i, j] + n_samples * (_of(x, AMP) + _of(y, AMP) + 1)
+                product = product * (_of(x, RESOLUTION) + _of(y, RESOLUTION))
+                if has_lag and abs_lag[tile, i, j] <= product:
+                    grades[tile, i, j] = _COPY
+                    n_copies += 1
+                else:
+                    grades[tile, i, j] = _LAGGED
+    return n_copies
+
+
+cdef inline double _of(const double *node, Py_ssize_t field) noexcept nogil:
+    return node[field * FC_PANEL]
+
+
+def scatter(
+    const double[:, :, ::1] values,
+    const uint8_t[:, :, ::1] grades,
+    int least,
+    limits,
+    const int64_t[:, ::1] places,
+    mirror,
+    floating[:, :, ::1] matrices,
+):
+    """Copy `values` (tile, seed, target), clipped to `limits`, or NaN under the `least` grade.
+
+    A row of `places` is a matrix, a panel of seeds and a panel of targets. `mirror` is None, or an
+    offset and a sign that make the upper triangle from the lower one.
+    """
+    cdef Py_ssize_t tile, i, j, n_rows, n_columns, pitch = matrices.shape[2]
+    cdef bint mirrored = mirror is not None, diagonal
+    cdef double offset, sign, value, low = limits[0], high = limits[1]
+    cdef floating kept[FC_PANEL][FC_PANEL]
+    cdef floating *out
+    offset, sign = mirror if mirrored else (0, 1)
+    with nogil:
+        for tile in range(places.shape[0]):
+            for i in range(FC_PANEL):
+                for j in range(FC_PANEL):
+                    value = values[tile, i, j]
+                    value = low if value < low else value
+                    value = high if value > high else value
+                    kept[i][j] = value if grades[tile, i, j] >= least else NAN
+
+            n_rows = panel_width(places[tile, 1], matrices.shape[1])
+            n_columns = panel_width(places[tile, 2], pitch)
+            out = &matrices[places[tile, 0], places[tile, 1] * FC_PANEL, places[tile, 2] * FC_PANEL]
+            for i in range(n_rows):
+                for j in range(n_columns):
+                    out[i * pitch + j] = kept[i][j]
+            if not mirrored:
+                continue
+            diagonal = places[tile, 1] == places[tile, 2]
+            out = &matrices[places[tile, 0], places[tile, 2] * FC_PANEL, places[tile, 1] * FC_PANEL]
+            for j in range(n_columns):
+                for i in range(j + 1 if diagonal else 0, n_rows):
+                    out[j * pitch + i] = offset + sign * kept[i][j]
