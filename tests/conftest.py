@@ -69,3 +69,23 @@ def cortex(data, meg_raw):
     labels = mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=folder)
     labels = [label for label in labels if not label.name.startswith(("unknown", "corpus"))]
     return forward, inverse, labels
+
+
+@pytest.fixture(scope="session")
+def client(tmp_path_factory):
+    """A real Dask cluster of two worker processes, on loopback."""
+    distributed = pytest.importorskip("distributed")
+    environment = dict(os.environ)
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path_factory.mktemp("dask"),
+    )
+    # The nanny leaves OMP_NUM_THREADS=1 in this process, for later tests' children to inherit.
+    for name in set(os.environ) - set(environment):
+        del os.environ[name]
+    with cluster, distributed.Client(cluster, set_as_default=False) as connected:
+        yield connected

@@ -55,8 +55,19 @@ def threads(n_threads: int | None) -> int:
         return n_threads
     if os.environ.get("OMP_NUM_THREADS"):
         return dispatch.max_threads()
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else math.inf
-    return int(min(dispatch.max_threads(), allowed, _cpu_quota()))
+    return min(dispatch.max_threads(), n_cores())
+
+
+def affinity() -> set[int]:
+    """Return the cores that this process may be placed on."""
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def n_cores() -> int:
+    """Return how many cores this process may keep busy, whatever OpenMP was told."""
+    return int(min(len(affinity()), _cpu_quota()))
 
 
 def serial_blas() -> AbstractContextManager[object]:

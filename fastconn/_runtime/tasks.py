@@ -1,0 +1,187 @@
+"""Running many tasks, in this process or on a Dask cluster."""
+
+import itertools
+import os
+import secrets
+import sys
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from .arguments import count
+from .limits import affinity, n_cores, threads
+
+#: A dask.distributed.Client. Dask is optional, so it is imported only once a client is given.
+Client = Any
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# An adaptive cluster grows only for the tasks that it can see.
+_FEWEST_SUBMITTED = 64
+# Each batch system's names for the job and its cores. Not all of them bind a job to its cores.
+_BATCH_SYSTEMS = (
+    ("SLURM_JOB_ID", "SLURM_CPUS_PER_TASK"),
+    ("SLURM_JOB_ID", "SLURM_CPUS_ON_NODE"),
+    ("PBS_JOBID", "NCPUS"),
+    ("LSB_JOBID", "LSB_DJOB_NUMPROC"),
+    ("JOB_ID", "NSLOTS"),
+)
+LOST = "Its worker died each time that it was tried, most often for lack of memory."
+
+
+def check_client(client: Client) -> None:
+    if client is None:
+        return
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not isinstance(client, distributed.Client):
+        raise TypeError(
+            f"client must be a dask.distributed.Client or None, not {type(client).__name__}. "
+            "Make one with Client(cluster) or Client(address)."
+        )
+    if client.asynchronous or client.status != "running":
+        raise ValueError("client is closed or asynchronous. Make a new Client.")
+
+
+def run_tasks(
+    function: Callable[[Item, int], Result],
+    items: Iterable[Item],
+    *,
+    client: Client = None,
+    n_threads: int | None = None,
+    if_lost: Callable[[Item], Result] | None = None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield each item's position and ``function(item, n_threads)``, as they complete.
+
+    `items` is read as needed, and no result is kept. `function` travels to each worker once, so
+    bind large shared arrays to it with `functools.partial`; they may arrive read-only. A task
+    runs again if its worker dies, and so must be safe to repeat. One that kills every worker
+    yields ``if_lost(item)``, or raises. An exception in a task is raised here and cancels the rest.
+
+    `n_threads` is for each task. By default it is this process's, or the task's share of its host.
+    """
+    check_client(client)
+    if n_threads is not None:
+        count("n_threads", n_threads)
+    if client is None:
+        return ((i, function(item, threads(n_threads))) for i, item in enumerate(items))
+    return _on_dask(function, enumerate(items), client, n_threads, if_lost)
+
+
+class Allowance(NamedTuple):
+    """What a worker may use."""
+
+    job: str
+    cores: list[int]
+    n_cores: int
+
+
+def allowance() -> Allowance:
+    for job, cores in _BATCH_SYSTEMS:
+        if job in os.environ and (given := _whole_number(cores)):
+            return Allowance(os.environ[job], sorted(affinity()), min(given, n_cores()))
+    return Allowance("", sorted(affinity()), n_cores())
+
+
+def share(own: Allowance, slots: Mapping[str, int], known: Mapping[str, Allowance]) -> int:
+    """Divide a worker's cores among the tasks that its host's workers may run on them at once."""
+    # A worker that has not spoken yet is taken to compete.
+    others = ((known.get(address, own), n_slots) for address, n_slots in slots.items())
+    rivals = sum(n for other, n in others if other.job == own.job and {*other.cores} & {*own.cores})
+    fair = max(1, own.n_cores // max(1, rivals))
+    # Dask's nanny sets this to 1 for every worker, so only a higher value is the user's word.
+    asked = _whole_number("OMP_NUM_THREADS")
+    return min(fair, asked) if asked > 1 else fair
+
+
+class _Sealed(Generic[Item]):
+    """Dask searches containers for tasks and keys, and rebuilds them. It leaves this alone."""
+
+    def __init__(self, content: Item) -> None:
+        self.content = content
+
+    def __call__(self) -> "_Sealed[Item]":
+        return self
+
+
+def _on_dask(
+    function: Callable[[Item, int], Result],
+    items: Iterator[tuple[int, Item]],
+    client: Client,
+    n_threads: int | None,
+    if_lost: Callable[[Item], Result] | None,
+) -> Generator[tuple[int, Result], None, None]:
+    from distributed import KilledWorker, as_completed
+
+    def submit(name: str, *call: Any) -> Any:
+        # A key of its own: under an earlier one, Dask would give the earlier result.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(*call, key=f"fastconn_{name}-{secrets.token_hex(16)}", pure=False)
+
+    def start(entries: Iterable[tuple[int, Item]]) -> None:
+        for entry in entries:
+            future = submit("task", _work, shared, _Sealed(entry[1]), n_threads)
+            pending[future] = entry
+            finished.add(future)
+
+    def refill() -> None:
+        room = max(_FEWEST_SUBMITTED, 2 * sum(client.nthreads().values())) - len(pending)
+        start(itertools.islice(items, max(0, room)))
+
+    # As a task and not scattered, since scattered data is lost with the worker that holds it.
+    shared = submit("shared", _Sealed(function))
+    pending: dict[Any, tuple[int, Item]] = {}
+    finished = as_completed(loop=client.loop)
+    suspects: list[tuple[int, Item]] = []
+    alone = False
+    try:
+        refill()
+        for future in finished:
+            position, item = pending.pop(future)
+            try:
+                yield position, future.result()
+            except KilledWorker as error:
+                # Dask blames every task that a dead worker held, so each gets a turn alone.
+                if not alone:
+                    suspects.append((position, item))
+                elif if_lost is None:
+                    raise RuntimeError(f"Task {position} cannot be run. {LOST}") from error
+                else:
+                    yield position, if_lost(item)
+            except CancelledError as error:
+                raise ConnectionError(
+                    "The Dask scheduler was lost or restarted, or cancelled the work."
+                ) from error
+            future.release()
+            refill()
+            if suspects and not pending:
+                alone = True
+                start([suspects.pop(0)])
+    finally:
+        if client.status == "running":
+            client.cancel([*pending, shared])
+
+
+def _work(
+    function: _Sealed[Callable[[Item, int], Result]], item: _Sealed[Item], n_threads: int | None
+) -> Result:
+    return function.content(item.content, threads(n_threads or _share_of_host()))
+
+
+def _share_of_host() -> int:
+    """Ask at every task, since workers come and go."""
+    from distributed import get_client, get_worker
+    from distributed.comm import get_address_host
+
+    client, address, own = get_client(), get_worker().address, allowance()
+    host = get_address_host(address)
+    client.set_metadata(["fastconn", host, address], list(own))
+    known = {key: Allowance(*row) for key, row in client.get_metadata(["fastconn", host]).items()}
+    slots = {key: n for key, n in client.nthreads().items() if get_address_host(key) == host}
+    return share(own, slots, known)
+
+
+def _whole_number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
