@@ -43,20 +43,23 @@ cdef extern from "simd/kernels.h" nogil:
         void (*gather)(
             const void *, Py_ssize_t, bint, Py_ssize_t, Py_ssize_t, const double *, void *,
             Py_ssize_t) noexcept nogil
+        void (*gather_parts)(
+            const void *, Py_ssize_t, bint, Py_ssize_t, Py_ssize_t, const double *, void *,
+            void *) noexcept nogil
         void (*spread)(
-            const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, void *,
+            const void *, const void *, Py_ssize_t, Py_ssize_t, const void *, void *,
             Py_ssize_t) noexcept nogil
         void (*convolve)(
             const fc_wavelet *, const void *, Py_ssize_t, const int64_t *, Py_ssize_t,
-            const void *, void *, Py_ssize_t) noexcept nogil
+            const void *, void *, void *) noexcept nogil
         void (*project)(
-            const void *, Py_ssize_t, Py_ssize_t, const void *, Py_ssize_t, void *,
-            Py_ssize_t) noexcept nogil
-        void (*interpolate)(
-            const void *, Py_ssize_t, Py_ssize_t, const void *, const int64_t *, Py_ssize_t, int,
+            const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, void *,
             void *) noexcept nogil
+        void (*interpolate)(
+            const void *, const void *, Py_ssize_t, const void *, const int64_t *, Py_ssize_t, int,
+            void *, void *) noexcept nogil
         void (*pack)(
-            const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const void *, const fc_panel *,
+            const void *, const void *, Py_ssize_t, const void *, const fc_panel *,
             double *) noexcept nogil
         void (*tile)(
             int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t,

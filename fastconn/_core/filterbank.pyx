@@ -17,7 +17,7 @@ def convolve(
     Py_ssize_t lead,
     const int64_t[:, ::1] where,
     const floating[::1] gain,
-    floating[:, :, ::1] block,
+    floating[:, :, :, :] block,
     int n_threads,
 ):
     """Fill `block` with one wavelet's coefficients, each node's times its `gain`.
@@ -27,7 +27,7 @@ def convolve(
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef fc_wavelet wavelet = fc_wavelet(&taps[0, 0], &offsets[0], taps.shape[0], lead)
-    cdef Py_ssize_t n_samples = block.shape[0], n_nodes = block.shape[2]
+    cdef Py_ssize_t n_samples = block.shape[2], n_nodes = gain.shape[0]
     # About 20,000 taps a task: enough to hide the scheduling, few enough to share out evenly.
     cdef Py_ssize_t span = FC_GROUP * count_parts(20_000, FC_GROUP * wavelet.n_taps)
     cdef Py_ssize_t n_spans = count_parts(n_samples, span), task, panel, node, first
@@ -39,5 +39,6 @@ def convolve(
         first = task % n_spans * span
         simd.convolve(
             &wavelet, &diffs[node * n_times], panel_width(panel, n_nodes), &where[first, 0],
-            min(span, n_samples - first), &gain[node], &block[first, 0, node], n_nodes,
+            min(span, n_samples - first), &gain[node],
+            &block[panel, 0, first, 0], &block[panel, 1, first, 0],
         )

@@ -1,6 +1,7 @@
 from .arrays import Floats, Indices
 
 N_PLANES: int
+PARTS: tuple[int, int]
 MOMENTS: dict[str, int]
 PASSES: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
 

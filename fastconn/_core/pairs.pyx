@@ -13,6 +13,8 @@ from . cimport dispatch as c
 from .dispatch cimport FC_PANEL, FC_RUN, count_parts, fc_kernels, fc_panel, kernels, panel_width
 
 N_PLANES = c.FC_N_PLANES
+# The planes of the coefficients themselves.
+PARTS = (c.FC_RE, c.FC_IM)
 MOMENTS = {
     "power": c.FC_POWER,
     "amp": c.FC_SUM_AMP,
@@ -78,21 +80,21 @@ cdef inline fc_panel _panel(
     return panel
 
 
-def centre(const floating[:, :, ::1] block, floating[::1] scale):
+def centre(const floating[:, :, :, :] block, floating[::1] scale):
     """Set each node's `scale` to about the inverse of its median amplitude in `block`.
 
     It only has to centre the sums roughly, so three medians of three samples will do.
     """
-    cdef Py_ssize_t node, k, n = block.shape[0]
+    cdef Py_ssize_t node, k, t, n = block.shape[2]
     cdef double power[9]
-    cdef double typical
+    cdef double re, im, typical
     with nogil:
-        for node in range(block.shape[2]):
+        for node in range(scale.shape[0]):
             for k in range(9):
-                power[k] = (
-                    <double> block[k * n // 9, 0, node] ** 2
-                    + <double> block[k * n // 9, 1, node] ** 2
-                )
+                t = k * n // 9
+                re = block[node // FC_PANEL, 0, t, node % FC_PANEL]
+                im = block[node // FC_PANEL, 1, t, node % FC_PANEL]
+                power[k] = re * re + im * im
             for k in range(3):
                 power[k] = _middle(power[k], power[k + 3], power[k + 6])
             typical = _middle(power[0], power[1], power[2])
@@ -104,7 +106,7 @@ cdef inline double _middle(double x, double y, double z) noexcept nogil:
 
 
 def pack(
-    const floating[:, :, ::1] block,
+    const floating[:, :, :, :] block,
     const floating[::1] scale,
     floating[:, :, :, ::1] planes,
     Py_ssize_t first,
@@ -118,14 +120,13 @@ def pack(
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes out = _locate[floating](planes, slots)
-    cdef Py_ssize_t n_nodes = block.shape[2], index, node
+    cdef Py_ssize_t index
     cdef fc_panel panel
     for index in prange(planes.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
-        node = index * FC_PANEL
         panel = _panel(&out, index, first)
         simd.pack(
-            &block[0, 0, node], n_nodes, panel_width(index, n_nodes), block.shape[0],
-            &scale[node], &panel, &moments[index, 0, 0],
+            &block[index, 0, 0, 0], &block[index, 1, 0, 0], block.shape[2],
+            &scale[index * FC_PANEL], &panel, &moments[index, 0, 0],
         )
 
 

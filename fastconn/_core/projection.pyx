@@ -8,26 +8,26 @@ from .dispatch cimport FC_STRIP, count_parts, fc_kernels, kernels
 STRIP = FC_STRIP
 
 cdef enum:
-    SPAN = 32  # samples a task: their channels stay in cache while the strips pass over them
+    SPAN = 64  # samples a task: their channels stay in cache while the strips pass over them
 
 
 def project(
-    const floating[:, :, ::1] channels,
+    const floating[:, :, :, :] channels,
     const floating[:, :, ::1] strips,
-    floating[:, :, ::1] nodes,
+    floating[:, :, :, :] nodes,
     int n_threads,
 ):
     """Fill the block `nodes`. `strips` is the matrix, as (strip, channel, STRIP nodes)."""
     cdef const fc_kernels *simd = kernels(sizeof(floating))
-    cdef Py_ssize_t n_samples = nodes.shape[0], n_nodes = nodes.shape[2], span, strip, first
-    for span in prange(
-        count_parts(n_samples, SPAN), nogil=True, num_threads=n_threads, schedule="dynamic"
+    cdef Py_ssize_t n = nodes.shape[2], last = nodes.shape[0] - 1, task, strip, first, part
+    cdef Py_ssize_t pitch = channels.strides[0] // <Py_ssize_t> sizeof(floating)
+    for task in prange(
+        2 * count_parts(n, SPAN), nogil=True, num_threads=n_threads, schedule="dynamic"
     ):
-        first = span * SPAN
+        first, part = task // 2 * SPAN, task % 2
         for strip in range(strips.shape[0]):
             simd.project(
-                &channels[first, 0, 0], 2 * min(<Py_ssize_t> SPAN, n_samples - first),
-                channels.shape[2], &strips[strip, 0, 0],
-                min(<Py_ssize_t> FC_STRIP, n_nodes - strip * FC_STRIP),
-                &nodes[first, 0, strip * FC_STRIP], n_nodes,
+                &channels[0, part, first, 0], pitch, strips.shape[1],
+                min(<Py_ssize_t> SPAN, n - first), &strips[strip, 0, 0],
+                &nodes[2 * strip, part, first, 0], &nodes[min(2 * strip + 1, last), part, first, 0],
             )

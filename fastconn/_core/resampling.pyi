@@ -3,10 +3,17 @@ from .arrays import Floats, Indices
 KNOTS: int
 
 def interpolate(
-    band: Floats, weights: Floats, where: Indices, power: int, block: Floats, n_threads: int
+    band: Floats,
+    n_nodes: int,
+    weights: Floats,
+    where: Indices,
+    power: int,
+    block: Floats,
+    n_threads: int,
 ) -> None: ...
 def envelope_steps(
     band: Floats,
+    n_nodes: int,
     weights: Floats,
     where: Indices,
     start: int,

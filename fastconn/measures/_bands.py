@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats, Indices, Precision
+from .._core.arrays import Floats, Indices, Precision, count_panels
 from .._core.dispatch import PANEL
 from ..signals._clean import Signals
 from ..signals._grid import Grid
@@ -16,7 +16,7 @@ from ..signals._recording import Nodes, Recording
 from ..signals._resampled import PADDING, StoredBand
 from ..signals._source_model import Filters, SourceModel
 from ..signals._streams import ProjectedStream, StoredStream, Stream, WaveletStream
-from ._sums import accumulate, count_panels, list_tiles
+from ._sums import accumulate, list_tiles
 from ._symmetric import symmetric_operator
 
 _PIECE = 4096

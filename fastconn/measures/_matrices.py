@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import matrices as kernels
-from .._core.arrays import Floats, Indices, Mask
+from .._core.arrays import Floats, Indices, Mask, count_panels
 from .._core.dispatch import PANEL
 from .._runtime.progress import Advance, ignore
 from ..signals._streams import StackedStream, Stream
-from ._sums import Seeds, Sums, accumulate, count_panels, list_tiles
+from ._sums import Seeds, Sums, accumulate, list_tiles
 from ._table import Measure
 
 # Formulas run on this many tiles at a time, so that their temporaries stay in cache.

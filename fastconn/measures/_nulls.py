@@ -1,19 +1,19 @@
 """Significance within a recording: what coupling is left when the target is rotated in time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
 
-from .._core.arrays import Floats, Indices, Mask
+from .._core.arrays import Floats, Indices, Mask, Room, count_panels
 from .._core.dispatch import PANEL
 from .._runtime.arguments import RandomState, choice, probability, random_seed
 from .._runtime.notices import listing, warn
 from ..signals._streams import Stream, SubsetStream
 from ._matrices import needs_of
 from ._spectra import rotation_variance
-from ._sums import accumulate, count_panels
+from ._sums import accumulate
 from ._table import Measure
 from ._thresholds import half_normal_factor, rayleigh_factor
 
@@ -51,6 +51,7 @@ class Test:
     alpha: float
     null: str
     seed: int
+    room: Room = field(default_factory=Room, compare=False)
 
     @classmethod
     def of(cls, alpha: float | None, null: str, random_state: RandomState) -> "Test | None":
@@ -86,7 +87,7 @@ class Test:
         if pooled:
             usable = np.any([np.isfinite(matrix) for matrix in matrices], axis=0)
             rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
-            thresholds |= _pooled(seeds, targets, pooled, usable, self.alpha, rng)
+            thresholds |= _pooled(seeds, targets, pooled, usable, self.alpha, rng, self.room)
         return [
             _strength(measure, matrix) > thresholds[measure.name]
             for measure, matrix in zip(measures, matrices, strict=True)
@@ -130,6 +131,7 @@ def _pooled(
     usable: Mask,
     alpha: float,
     rng: np.random.Generator,
+    room: Room,
 ) -> dict[str, Floats | float]:
     if not usable.any():
         return {measure.name: math.inf for measure in measures}
@@ -144,7 +146,9 @@ def _pooled(
     shifts = rng.integers(max(1, round(0.1 * n)), max(1, round(0.9 * n)), len(tiles), endpoint=True)
     if len(columns) < targets.n_nodes:
         targets = SubsetStream(targets, columns)
-    sums = accumulate(targets, seeds, tiles, needs_of(measures), targets.dtype, shifts=shifts)
+    sums = accumulate(
+        targets, seeds, tiles, needs_of(measures), targets.dtype, shifts=shifts, room=room
+    )
 
     means, thresholds = sums.means(), dict[str, Floats | float]()
     for measure in measures:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Floats, Indices, Precision
+from .._core.arrays import Floats, Indices, Precision, count_panels
 from .._runtime import notices
 from .._runtime.arguments import precision
 from .._runtime.limits import serial_blas, threads
@@ -33,7 +33,6 @@ from ._results import (
     pair_coords,
     warn_of_copies,
 )
-from ._sums import count_panels
 from ._table import Measure, look_up
 
 # Times are stacked until there are this many tiles or coefficients: enough to hide Python's

@@ -5,8 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import pairs
-from .._core.arrays import Floats, Indices, Precision, aligned
+from .._core import blocks, pairs
+from .._core.arrays import (
+    Floats,
+    Indices,
+    Precision,
+    Room,
+    aligned,
+    count_panels,
+    new_block,
+    new_planes,
+)
 from .._core.dispatch import PANEL
 from .._runtime.progress import Advance, ignore
 from ..signals._streams import Stream
@@ -17,17 +26,11 @@ from ._means import NodeMeans, PairMeans
 _WORK_PER_CALL = 2**19
 # Panels on the side of a group of tiles that share their planes in cache.
 _NEIGHBOURS = 4
-# Rows of padding, so that planes do not start in the same cache set.
-_STAGGER = 9
 _SLOPES = {"target_slope": "seed", "seed_slope": "target"}
 
 Pass = tuple[int, tuple[int, ...], tuple[str, ...]]
 #: All the targets, some of them, or the nodes of another stream at the same samples.
 Seeds = Indices | Stream | None
-
-
-def count_panels(n_nodes: int) -> int:
-    return -(-n_nodes // PANEL)
 
 
 def list_tiles(n_seeds: int, n_targets: int, *, lower: bool) -> Indices:
@@ -65,20 +68,35 @@ class _Side:
     """The seeds or the targets: their planes for `length` samples, and their own sums."""
 
     def __init__(
-        self, stream: Stream, nodes: Indices | None, length: int, slots: Indices, dtype: Precision
+        self,
+        stream: Stream,
+        nodes: Indices | None,
+        length: int,
+        slots: Indices,
+        dtype: Precision,
+        room: Room | None = None,
     ) -> None:
         self.stream, self.nodes, self.slots = stream, nodes, slots
         self.n_nodes = stream.n_nodes if nodes is None else len(nodes)
-        n_panels = count_panels(self.n_nodes)
-        self.planes = aligned((n_panels, slots.max() + 1, length + _STAGGER, PANEL), dtype)
-        self.moments = np.zeros((n_panels, len(pairs.MOMENTS), PANEL))
-        self.scale = np.ones(self.n_nodes, dtype)
+        self.planes = new_planes(self.n_nodes, slots.max() + 1, length, dtype, room)
+        self.moments = np.zeros((len(self.planes), len(pairs.MOMENTS), PANEL))
+        self.scale = np.ones(len(self.planes) * PANEL, dtype)
+        # Where they can, coefficients are computed in the planes that they end up in.
+        in_place = dtype == stream.dtype and slots[pairs.PARTS[0]] == 0
+        longest = length if room is None else stream.block_length
+        self.buffer = None if in_place else new_block(self.n_nodes, longest, stream.dtype)
+
+    def space(self, n: int, at: int = 0) -> Floats:
+        """Return a block for `n` samples that are to be packed from `at` on."""
+        return self.planes[:, :2, at : at + n] if self.buffer is None else self.buffer[:, :, :n]
 
     def load(self, start: int, block: Floats, at: int = 0) -> None:
         """Pack the block that begins with sample `start`, into the planes from `at` on."""
+        n_threads = self.stream.n_threads
         if self.nodes is not None:
-            block = block.take(self.nodes, axis=2)
-        block, n_threads = block.astype(self.scale.dtype, copy=False), self.stream.n_threads
+            everyone, block = block, self.space(block.shape[2])
+            blocks.take(everyone, self.nodes, block, n_threads)
+        block = block if block.dtype == self.scale.dtype else block.astype(self.scale.dtype, "C")
         if start == 0:
             self.moments[:] = 0
             pairs.centre(block, self.scale)
@@ -86,8 +104,8 @@ class _Side:
 
     def mean_power(self) -> Floats:
         """Return the mean of ``|z|²`` per node, on the stream's scale."""
-        total: Floats = self.moments[:, pairs.MOMENTS["power"]].ravel()[: self.n_nodes]
-        return total / self.stream.n_samples / self.scale.astype(float) ** 2
+        total: Floats = self.moments[:, pairs.MOMENTS["power"]].ravel()
+        return (total / self.stream.n_samples / self.scale.astype(float) ** 2)[: self.n_nodes]
 
     def means(self) -> dict[str, Floats]:
         """Return the fields of `NodeMeans`, each as (panels, PANEL)."""
@@ -134,11 +152,12 @@ def accumulate(
     dtype: Precision,
     advance: Advance = ignore,
     shifts: Indices | None = None,
+    room: Room | None = None,
 ) -> Sums:
     """Sum over all samples, for `tiles` of `seeds` by the nodes of `stream`.
 
-    With `shifts`, the targets of each tile are rotated by its shift. They are then held whole,
-    and `seeds` must be a stream.
+    With `shifts`, the targets of each tile are rotated by its shift. They are then held whole
+    in `room`, and `seeds` must be a stream.
     """
     passes = choose_passes(needs)
     used = sorted({plane for _, planes, _ in passes for plane in planes})
@@ -148,11 +167,12 @@ def accumulate(
     leader, rows = (seeds, None) if isinstance(seeds, Stream) else (stream, seeds)
     length = leader.block_length
     period = length if shifts is None else stream.n_samples
-    target_side = _Side(stream, None, period, slots, dtype)
+    target_side = _Side(stream, None, period, slots, dtype, room)
     seed_side = target_side if seeds is None else _Side(leader, rows, length, slots, dtype)
     if shifts is not None:
-        for start, block in stream.blocks():
-            target_side.load(start, block, at=start)
+        for start in range(0, period, stream.block_length):
+            space = target_side.space(min(stream.block_length, period - start), start)
+            target_side.load(start, stream.read(start, space), start)
 
     names = [name for _, _, sums in passes for name in sums]
     totals = aligned((len(tiles), len(names), PANEL, PANEL), np.float64, zeros=True)
@@ -163,23 +183,26 @@ def accumulate(
     def sweep(plan: Indices, advance: Advance) -> Sums:
         n_threads, unrotated = stream.n_threads, np.zeros(len(tiles), np.int64)
         batch = n_threads * max(1, _WORK_PER_CALL // (length * len(plan)))
-        buffer = aligned((length, 2, stream.n_nodes), stream.dtype)
-        for start, block in leader.blocks():
-            seed_side.load(start, block)
-            if shifts is None and target_side is not seed_side:
-                own = block if leader is stream else stream.read(start, buffer[: len(block)])
-                target_side.load(start, own)
+        for start in range(0, stream.n_samples, length):
+            n = min(length, stream.n_samples - start)
+            if isinstance(seeds, Stream):
+                seed_side.load(start, seeds.read(start, seed_side.space(n)))
+            if shifts is None:
+                block = stream.read(start, target_side.space(n))
+                if rows is not None:
+                    seed_side.load(start, block)
+                target_side.load(start, block)
             origins = unrotated if shifts is None else start + shifts
             for first in range(0, len(tiles), batch):
                 part = slice(first, first + batch)
                 pairs.accumulate(
-                    seed_side.planes, target_side.planes, slots, seed_side.n_nodes, len(block),
+                    seed_side.planes, target_side.planes, slots, seed_side.n_nodes, n,
                     plan, tiles[part], origins[part], period, totals[part], n_threads,
                 )  # fmt: skip
-            advance(len(block))
+            advance(n)
         targets = target_side.means()
         of_seeds = targets if seed_side is target_side else seed_side.means()
-        power, scale = target_side.mean_power(), target_side.scale.astype(float)
+        power, scale = target_side.mean_power(), target_side.scale[: stream.n_nodes].astype(float)
         return Sums(stream.n_samples, tiles, by_name, of_seeds, targets, power, scale)
 
     if "target_slope" not in by_name:

@@ -94,11 +94,11 @@ def _exceeding(stream: WaveletStream, length: int, n_windows: int, threshold: fl
     highest = np.zeros((n_windows, stream.n_nodes))
     total, squares = np.zeros((2, stream.n_nodes))
     for start, block in stream.blocks():
-        power = block[:, 0] ** 2 + block[:, 1] ** 2
+        power = np.hstack(block[:, 0] ** 2 + block[:, 1] ** 2)[:, : stream.n_nodes]
         envelope = np.sqrt(power)
         total += envelope.sum(axis=0, dtype=float)
         squares += power.sum(axis=0, dtype=float)
-        touched, firsts = np.unique(windows[start : start + len(block)], return_index=True)
+        touched, firsts = np.unique(windows[start : start + len(power)], return_index=True)
         highest[touched] = np.maximum(highest[touched], np.maximum.reduceat(envelope, firsts))
     mean = total / stream.n_samples
     spread = np.sqrt(np.maximum(squares / stream.n_samples - mean**2, 0))

@@ -1,6 +1,7 @@
 """A band that is computed once, and then read at any samples."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,8 +44,9 @@ class StoredBand:
         for start in range(0, n_times - 1, length):
             stop = min(start + length, n_times - 1)
             resampling.envelope_steps(
-                stored.whole, self.weights, where, start, stop, diffs, stored.n_threads
-            )
+                stored.whole, stored.n_nodes, self.weights, where, start, stop, diffs,
+                stored.n_threads,
+            )  # fmt: skip
         segments, sfreq = _segments.end_to_end(grid.counts), self.wavelet.sfreq / grid.stride
         gain = np.ones(stored.n_nodes, stored.dtype)
         return Signals(nodes, sfreq, n_times, segments, diffs, gain, stored.unit, stored.noise)
@@ -54,7 +56,11 @@ class StoredBand:
         own = self.grid
         # Count as if the stored rows of all segments lay end to end, a stride apart.
         shifts = (own.padded(PADDING).starts + 1) * own.stride - own.firsts
-        return np.column_stack(np.divmod(grid.samples() + grid.each(shifts), own.stride))
+        position = replace(grid, firsts=grid.firsts + shifts).samples()
+        where = np.empty((len(grid), 2), np.int64)
+        where[:, 0] = rows = position // own.stride
+        where[:, 1] = position - rows * own.stride
+        return where
 
 
 class _Resampled(Stream):
@@ -67,8 +73,9 @@ class _Resampled(Stream):
     def fill(self, start: int, block: Floats) -> None:
         band = self.band
         resampling.interpolate(
-            band.stored.whole, band.weights, self.where[start:], self.power, block, self.n_threads
-        )
+            band.stored.whole, self.n_nodes, band.weights, self.where[start:], self.power, block,
+            self.n_threads,
+        )  # fmt: skip
 
 
 def _weights(wavelet: Morlet) -> Floats:

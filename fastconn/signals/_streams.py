@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import blocks, filterbank, projection
-from .._core.arrays import Complexes, Floats, Indices, Precision, aligned, with_contiguous_rows
+from .._core.arrays import (
+    Complexes,
+    Floats,
+    Indices,
+    Precision,
+    aligned,
+    count_panels,
+    new_block,
+    with_contiguous_rows,
+)
 from .._core.dispatch import PANEL, RUN
 from ._clean import Signals
 from ._grid import Grid
@@ -15,9 +24,10 @@ from ._morlet import Morlet
 from ._recording import resolution_of
 
 # A block and the planes derived from it should stay in the processor's caches.
-_BLOCK_VALUES = 2**17
+_BLOCK_VALUES = 2**16
 # With many nodes it is the sums that leave the cache, so each visit to them must do more.
 _LONG_BLOCK = 1024
+_STORED_BLOCKS = 8
 
 
 @dataclass
@@ -38,12 +48,14 @@ class Stream(ABC):
 
     @property
     def block_length(self) -> int:
-        wanted = max(_BLOCK_VALUES // self.n_nodes, min(self.n_nodes, _LONG_BLOCK))
+        wanted = max(
+            _BLOCK_VALUES // PANEL // count_panels(self.n_nodes), min(self.n_nodes, _LONG_BLOCK)
+        )
         return min(self.n_samples, max(1, round(wanted / RUN)) * RUN)
 
     @abstractmethod
     def fill(self, start: int, block: Floats) -> None:
-        """Write the coefficients from `start` on to `block` (samples, 2, nodes)."""
+        """Write the coefficients from `start` on to `block`."""
 
     def read(self, start: int, buffer: Floats) -> Floats:
         """Return what `fill` would write: in `buffer`, or where it already is."""
@@ -53,9 +65,9 @@ class Stream(ABC):
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Floats]]:
         """Yield each block with its first sample. A block is overwritten by the next."""
         stop, length = self.n_samples if stop is None else stop, self.block_length
-        buffer = aligned((length, 2, self.n_nodes), self.dtype)
+        buffer = new_block(self.n_nodes, length, self.dtype)
         for first in range(start, stop, length):
-            yield first, self.read(first, buffer[: stop - first])
+            yield first, self.read(first, buffer[:, :, : stop - first])
 
     def to_complex(self, *, in_units: bool = True) -> Complexes:
         """Return all coefficients as ``(nodes, samples)``, in the input's unit or the stream's."""
@@ -107,19 +119,17 @@ class StoredStream(Stream):
         super().__init__(
             stream.n_samples, stream.dtype, stream.unit, stream.noise, stream.n_threads
         )
-        # Interpolation loads whole vectors, also past the last node of the last sample.
-        size = stream.n_samples * 2 * stream.n_nodes
-        flat = aligned((size + PANEL,), stream.dtype)
-        flat[size:] = 0
-        self.whole = flat[:size].reshape(-1, 2, stream.n_nodes)
-        for start, block in self.blocks():
-            stream.fill(start, block)
+        self.whole = new_block(stream.n_nodes, stream.n_samples, stream.dtype)
+        # Long pieces let each thread clear pages of its own.
+        length = _STORED_BLOCKS * self.block_length
+        for start in range(0, self.n_samples, length):
+            stream.fill(start, self.whole[:, :, start : start + length])
 
     def fill(self, start: int, block: Floats) -> None:
         block[:] = self.read(start, block)
 
     def read(self, start: int, buffer: Floats) -> Floats:
-        return self.whole[start : start + len(buffer)]
+        return self.whole[:, :, start : start + buffer.shape[2]]
 
 
 class SubsetStream(Stream):
@@ -131,9 +141,9 @@ class SubsetStream(Stream):
         super().__init__(stream.n_samples, stream.dtype, unit, noise, stream.n_threads)
 
     def fill(self, start: int, block: Floats) -> None:
-        for first, part in self.stream.blocks(start, start + len(block)):
-            # The mode only spares NumPy a buffer.
-            part.take(self.nodes, 2, block[first - start : first - start + len(part)], "clip")
+        for first, part in self.stream.blocks(start, start + block.shape[2]):
+            out = block[:, :, first - start : first - start + part.shape[2]]
+            blocks.take(part, self.nodes, out, self.n_threads)
 
 
 class StackedStream(Stream):
@@ -143,7 +153,7 @@ class StackedStream(Stream):
         """`rows` is ``(samples, groups)``."""
         self.stored, self.rows = stored, rows
         #: From one group's first node to the next group's.
-        self.pitch = stored.n_nodes + -stored.n_nodes % PANEL
+        self.pitch = count_panels(stored.n_nodes) * PANEL
         unit, noise = np.zeros((2, rows.shape[1], self.pitch))
         unit[:, : stored.n_nodes], noise[:, : stored.n_nodes] = stored.unit, stored.noise
         super().__init__(len(rows), stored.dtype, unit.ravel(), noise.ravel(), stored.n_threads)
@@ -171,8 +181,8 @@ class ProjectedStream(Stream):
         self.strips[:] = strips
 
     def fill(self, start: int, block: Floats) -> None:
-        for first, part in self.channels.blocks(start, start + len(block)):
-            out = block[first - start : first - start + len(part)]
+        for first, part in self.channels.blocks(start, start + block.shape[2]):
+            out = block[:, :, first - start : first - start + part.shape[2]]
             projection.project(part, self.strips, out, self.n_threads)
 
 
@@ -192,7 +202,7 @@ class ArrayStream(Stream):
         super().__init__(coefs.shape[1], dtype, unit, noise, n_threads)
 
     def fill(self, start: int, block: Floats) -> None:
-        piece = with_contiguous_rows(self.coefs[:, start : start + len(block)], self.stored)
+        piece = with_contiguous_rows(self.coefs[:, start : start + block.shape[2]], self.stored)
         blocks.from_complex(_parts(piece), self.gain, block, self.n_threads)
 
 

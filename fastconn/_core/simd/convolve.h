@@ -52,8 +52,9 @@ INLINE void weigh(const int clipped, const fc_wavelet *wavelet, const real *diff
 }
 
 static void convolve(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t width,
-                     const int64_t *where, ptrdiff_t n, const void *gain, void *out, ptrdiff_t pitch)
+                     const int64_t *where, ptrdiff_t n, const void *gain, void *out_re, void *out_im)
 {
+    clear_spare(out_re, out_im, width, n);
     for (ptrdiff_t first = 0; first < n; first += GROUP) {
         const ptrdiff_t count = smaller(GROUP, n - first);
         window windows[GROUP];
@@ -66,7 +67,7 @@ static void convolve(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t wid
             clipped |= to - from < wavelet->n_taps;
         }
 
-        /* Lanes beyond `width` read the next row; they are never stored. */
+        /* Lanes beyond `width` read the next row; they are stored as zeros. */
         for (ptrdiff_t lane = 0; lane < width; lane += LANES) {
             vec re[GROUP], im[GROUP];
             if (clipped)
@@ -77,9 +78,9 @@ static void convolve(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t wid
             const vec scale = load_first((const real *)gain + lane, width - lane);
             UNROLL for (int g = 0; g < GROUP; g++) {
                 if (g < count) {
-                    real *to = (real *)out + 2 * (first + g) * pitch + lane;
-                    store_first(to, re[g] * scale, width - lane);
-                    store_first(to + pitch, im[g] * scale, width - lane);
+                    const ptrdiff_t at = (first + g) * FC_PANEL + lane;
+                    store((real *)out_re + at, keep_first(re[g] * scale, width - lane));
+                    store((real *)out_im + at, keep_first(im[g] * scale, width - lane));
                 }
             }
         }

@@ -16,6 +16,7 @@ const fc_kernels FC_TABLE = {
     .difference = difference,
     .survey = survey,
     .gather = gather,
+    .gather_parts = gather_parts,
     .spread = spread,
     .convolve = convolve,
     .project = project,

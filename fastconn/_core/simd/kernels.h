@@ -4,7 +4,8 @@
  * fc_kernels table. `void *` stands for that table's precision, float or double.
  *
  * Vector lanes always run across nodes, never across time: a node's result is then one sum in one
- * order, whatever the vector width or the number of threads.
+ * order, whatever the vector width or the number of threads. `re` and `im` are the parts of one
+ * panel of a block, each (n, FC_PANEL), with zeros in the lanes beyond the last node.
  */
 #ifndef FASTCONN_KERNELS_H
 #define FASTCONN_KERNELS_H
@@ -19,7 +20,7 @@
 /* The most wavelet coefficients that one pass over the taps computes. */
 #define FC_GROUP 8
 /* Columns of a matrix of weights that are stored side by side. */
-#define FC_STRIP 32
+#define FC_STRIP (2 * FC_PANEL)
 /* Stored coefficients that one interpolated coefficient is made from. */
 #define FC_KNOTS 10
 /* In place of a power, asks `interpolate` for the differences of the envelope. */
@@ -91,31 +92,33 @@ typedef struct {
     void (*gather)(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
                    const double *gain, void *out, ptrdiff_t pitch);
 
-    /* out[row * out_pitch + t] = columns[t * pitch + row] * gain[row]. */
-    void (*spread)(const void *columns, ptrdiff_t pitch, ptrdiff_t n_rows, ptrdiff_t n,
-                   const void *gain, void *out, ptrdiff_t out_pitch);
+    /* The same for n complex values a row, to one panel of a block. */
+    void (*gather_parts)(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
+                         const double *gain, void *re, void *im);
+
+    /* One panel of a block, each lane times its `gain`, to rows of complex values. */
+    void (*spread)(const void *re, const void *im, ptrdiff_t n_rows, ptrdiff_t n, const void *gain,
+                   void *rows, ptrdiff_t pitch);
 
     /* Coefficients of one panel at n samples. `diffs` is (times, width), with FC_PANEL readable
-     * values beyond its end. `where` is (n, 3): the sample, and its segment's start and stop.
-     * `out` is (n, 2, pitch). */
+     * values beyond its end. `where` is (n, 3): the sample, and its segment's start and stop. */
     void (*convolve)(const fc_wavelet *wavelet, const void *diffs, ptrdiff_t width,
-                     const int64_t *where, ptrdiff_t n, const void *gain,
-                     void *out, ptrdiff_t pitch);
+                     const int64_t *where, ptrdiff_t n, const void *gain, void *re, void *im);
 
-    /* out (n, pitch) = rows (n, depth) times weights, for the first `width` columns of `out`.
-     * `weights` is (depth, FC_STRIP). */
-    void (*project)(const void *rows, ptrdiff_t n, ptrdiff_t depth, const void *weights,
-                    ptrdiff_t width, void *out, ptrdiff_t pitch);
+    /* One part of two panels, from that of `depth` channels whose panels lie `pitch` values apart.
+     * `weights` is (depth, FC_STRIP). If `right` is `left`, the left half of them wins. */
+    void (*project)(const void *channels, ptrdiff_t pitch, ptrdiff_t depth, ptrdiff_t n,
+                    const void *weights, void *left, void *right);
 
-    /* One panel of `band` (samples, 2, pitch) at n other samples, as resampling.pyx describes.
-     * `out` is (n, 2, pitch), or for FC_ENVELOPE_STEPS (n, width) with its first row untouched. */
-    void (*interpolate)(const void *band, ptrdiff_t pitch, ptrdiff_t width, const void *weights,
-                        const int64_t *where, ptrdiff_t n, int power, void *out);
+    /* One panel of a band at n other samples, as resampling.pyx describes. For FC_ENVELOPE_STEPS,
+     * `re` is (n, width) with its first row untouched, and there is no `im`. */
+    void (*interpolate)(const void *band_re, const void *band_im, ptrdiff_t width, const void *weights,
+                        const int64_t *where, ptrdiff_t n, int power, void *re, void *im);
 
-    /* Planes of one panel from `block` (n, 2, pitch), each lane times `scale`.
-     * `moments` is (FC_N_MOMENTS, FC_PANEL). */
-    void (*pack)(const void *block, ptrdiff_t pitch, ptrdiff_t width, ptrdiff_t n,
-                 const void *scale, const fc_panel *panel, double *moments);
+    /* Planes of one panel from its coefficients, each lane times `scale`. They may lie in the
+     * planes FC_RE and FC_IM already. `moments` is (FC_N_MOMENTS, FC_PANEL). */
+    void (*pack)(const void *re, const void *im, ptrdiff_t n, const void *scale,
+                 const fc_panel *panel, double *moments);
 
     /* Add n samples, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
     void (*tile)(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,

@@ -7,8 +7,8 @@
 /* The smallest |Re z| / |z| for which FC_TAN is formed: far below rounding, far from overflow. */
 #define STEEPEST ((real)BY_PRECISION(0x1p-40, 0x1p-80))
 
-static void pack(const void *block, ptrdiff_t pitch, ptrdiff_t width, ptrdiff_t n,
-                 const void *scale, const fc_panel *panel, double *moments)
+static void pack(const void *in_re, const void *in_im, ptrdiff_t n, const void *scale,
+                 const fc_panel *panel, double *moments)
 {
     real *plane[FC_N_PLANES];
     for (int p = 0; p < FC_N_PLANES; p++)
@@ -17,36 +17,31 @@ static void pack(const void *block, ptrdiff_t pitch, ptrdiff_t width, ptrdiff_t 
 
     for (ptrdiff_t start = 0; start < n; start += FC_RUN) {
         for (ptrdiff_t lane = 0; lane < FC_PANEL; lane += LANES) {
-            const ptrdiff_t used = larger(0, width - lane), from = smaller(lane, width);
-            const vec factor = load_first((const real *)scale + from, used);
+            const vec factor = load((const real *)scale + lane);
             vec sum[FC_N_MOMENTS];
             UNROLL for (int m = 0; m < FC_N_MOMENTS; m++) sum[m] = splat(0);
 
             for (ptrdiff_t t = start; t < smaller(start + FC_RUN, n); t++) {
-                const real *z = (const real *)block + 2 * t * pitch + from;
                 const ptrdiff_t at = t * FC_PANEL + lane;
-                vec re = load_first(z, used) * factor;
-                const vec im = load_first(z + pitch, used) * factor;
+                vec re = load((const real *)in_re + at) * factor;
+                const vec im = load((const real *)in_im + at) * factor;
                 vec power = re * re + im * im;
                 sum[FC_POWER] += power;
                 const ivec silent = (ivec)(power < SILENT * SILENT);
                 power = choose(silent, splat(SILENT * SILENT), power);
 
                 if (amplitudes) {
-                    const vec amp = vsqrt(power);
+                    const vec inverse = vrsqrt(power), amp = power * inverse;
                     /* A silent sample has no phase. Give its lags the size typical of a random
                      * one, or every orthogonalized envelope would dip with it. */
                     if (plane[FC_FLOOR])
                         store(plane[FC_FLOOR] + at,
                               choose(silent, splat(SILENT / 2 / ROOT_ROUNDING), amp * ROOT_ROUNDING));
-                    if (plane[FC_INVERSE] || plane[FC_UNIT_RE]) {
-                        const vec inverse = 1 / amp;
-                        if (plane[FC_INVERSE])
-                            store(plane[FC_INVERSE] + at, inverse);
-                        if (plane[FC_UNIT_RE]) {
-                            store(plane[FC_UNIT_RE] + at, re * inverse);
-                            store(plane[FC_UNIT_IM] + at, im * inverse);
-                        }
+                    if (plane[FC_INVERSE])
+                        store(plane[FC_INVERSE] + at, inverse);
+                    if (plane[FC_UNIT_RE]) {
+                        store(plane[FC_UNIT_RE] + at, re * inverse);
+                        store(plane[FC_UNIT_IM] + at, im * inverse);
                     }
                     if (plane[FC_AMP]) {
                         const vec centred = amp - 1;

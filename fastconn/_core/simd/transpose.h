@@ -49,8 +49,11 @@ INLINE vec load_scaled(const int wide, const char *row, ptrdiff_t at, ptrdiff_t 
     return narrow(part, gain);
 }
 
+/* Without `im`, value t of each row goes to out[t * pitch]. With it, odd values go there instead,
+ * and lanes beyond the last row become zero. */
 INLINE void gather_square(const int wide, const char *rows, ptrdiff_t stride, ptrdiff_t n_rows,
-                          ptrdiff_t at, ptrdiff_t n, const double *gain, real *out, ptrdiff_t pitch)
+                          ptrdiff_t at, ptrdiff_t n, const double *gain, real *out, ptrdiff_t pitch,
+                          const int parts, real *im)
 {
     vec square[LANES];
     UNROLL for (int i = 0; i < LANES; i++) {
@@ -60,40 +63,58 @@ INLINE void gather_square(const int wide, const char *rows, ptrdiff_t stride, pt
         square[i] = (vec)((ivec)v & ~(ivec)(vabs(v) < NEGLIGIBLE));
     }
     transpose(square);
-    UNROLL for (int i = 0; i < LANES; i++) if (i < n) store_first(out + (at + i) * pitch, square[i], n_rows);
+    UNROLL for (int i = 0; i < LANES; i++) {
+        if (i < n && parts)
+            store((i % 2 ? im : out) + (at / 2 + i / 2) * FC_PANEL, keep_first(square[i], n_rows));
+        else if (i < n)
+            store_first(out + (at + i) * pitch, square[i], n_rows);
+    }
+}
+
+INLINE void gather_rows(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
+                        const double *gain, real *out, ptrdiff_t pitch, const int parts, real *im)
+{
+    for (ptrdiff_t row = 0; row < n_rows; row += LANES) {
+        const char *from = (const char *)rows + row * stride;
+        real *to = out + row, *odd = parts ? im + row : NULL;
+        ptrdiff_t at = 0;
+        for (; at + LANES <= n; at += LANES) {
+            if (wide)
+                gather_square(1, from, stride, n_rows - row, at, LANES, gain + row, to, pitch, parts, odd);
+            else
+                gather_square(0, from, stride, n_rows - row, at, LANES, gain + row, to, pitch, parts, odd);
+        }
+        if (at < n)
+            gather_square(wide, from, stride, n_rows - row, at, n - at, gain + row, to, pitch, parts, odd);
+    }
 }
 
 static void gather(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
                    const double *gain, void *out, ptrdiff_t pitch)
 {
-    for (ptrdiff_t row = 0; row < n_rows; row += LANES) {
-        const char *from = (const char *)rows + row * stride;
-        real *to = (real *)out + row;
-        ptrdiff_t at = 0;
-        for (; at + LANES <= n; at += LANES) {
-            if (wide)
-                gather_square(1, from, stride, n_rows - row, at, LANES, gain + row, to, pitch);
-            else
-                gather_square(0, from, stride, n_rows - row, at, LANES, gain + row, to, pitch);
-        }
-        if (at < n)
-            gather_square(wide, from, stride, n_rows - row, at, n - at, gain + row, to, pitch);
-    }
+    gather_rows(rows, stride, wide, n_rows, n, gain, out, pitch, 0, NULL);
 }
 
-static void spread(const void *columns, ptrdiff_t pitch, ptrdiff_t n_rows, ptrdiff_t n,
-                   const void *gain, void *out, ptrdiff_t out_pitch)
+static void gather_parts(const void *rows, ptrdiff_t stride, int wide, ptrdiff_t n_rows, ptrdiff_t n,
+                         const double *gain, void *re, void *im)
+{
+    clear_spare(re, im, n_rows, n);
+    gather_rows(rows, stride, wide, n_rows, 2 * n, gain, re, FC_PANEL, 1, im);
+}
+
+static void spread(const void *re, const void *im, ptrdiff_t n_rows, ptrdiff_t n, const void *gain,
+                   void *rows, ptrdiff_t pitch)
 {
     for (ptrdiff_t row = 0; row < n_rows; row += LANES) {
         const ptrdiff_t width = n_rows - row;
         const vec factor = load_first((const real *)gain + row, width);
-        for (ptrdiff_t at = 0; at < n; at += LANES) {
+        for (ptrdiff_t t = 0; t < n; t += LANES / 2) {
             vec square[LANES];
             UNROLL for (int i = 0; i < LANES; i++)
-                square[i] = load_first((const real *)columns + smaller(at + i, n - 1) * pitch + row, width) * factor;
+                square[i] = load((const real *)(i % 2 ? im : re) + smaller(t + i / 2, n - 1) * FC_PANEL + row) * factor;
             transpose(square);
             UNROLL for (int i = 0; i < LANES; i++)
-                if (i < width) store_first((real *)out + (row + i) * out_pitch + at, square[i], n - at);
+                if (i < width) store_first((real *)rows + (row + i) * pitch + 2 * t, square[i], 2 * (n - t));
         }
     }
 }

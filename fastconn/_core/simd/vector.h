@@ -124,6 +124,17 @@ INLINE vec keep_first(vec v, ptrdiff_t n)
     return choose((ivec)(lane < splat(n)), v, splat(0));
 }
 
+/* Zero the vectors of a panel's parts that lie wholly beyond its `width` nodes. */
+INLINE void clear_spare(real *re, real *im, ptrdiff_t width, ptrdiff_t n)
+{
+    for (ptrdiff_t lane = (width + LANES - 1) / LANES * LANES; lane < FC_PANEL; lane += LANES) {
+        for (ptrdiff_t at = lane; at < n * FC_PANEL; at += FC_PANEL) {
+            store(re + at, splat(0));
+            store(im + at, splat(0));
+        }
+    }
+}
+
 INLINE real vsum(vec v)
 {
 #ifdef __AVX512F__
@@ -148,6 +159,22 @@ INLINE vec vsqrt(vec v)
 #else
     UNROLL for (int i = 0; i < LANES; i++) v[i] = BY_PRECISION(__builtin_sqrtf, __builtin_sqrt)(v[i]);
     return v;
+#endif
+}
+
+/* 1 / sqrt(v) for a positive normal number. An estimate and one of Newton's steps are good to the
+ * last bit or two, in a sixth of the time of a root and a division. */
+INLINE vec vrsqrt(vec v)
+{
+#if FC_BITS == 32 && defined(__AVX2__)
+#ifdef __AVX512F__
+    const vec r = _mm512_rsqrt14_ps(v);
+#else
+    const vec r = _mm256_rsqrt_ps(v);
+#endif
+    return r + r * 0.5f * (1 - v * r * r);
+#else
+    return 1 / vsqrt(v);
 #endif
 }
 
