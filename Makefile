@@ -13,7 +13,7 @@ test: build $(VENV)/has-test
 	$(BIN)/python -m pytest -q $(ARGS)
 
 bench: build $(VENV)/has-bench
-	$(BIN)/python -m pytest -q bench --benchmark-quiet $(ARGS)
+	$(BIN)/python -m pytest -q bench --benchmark-quiet $(if $(QUICK),--quick) $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

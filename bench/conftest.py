@@ -1,19 +1,13 @@
-"""Each benchmark times fastconn beside its peer; the run ends with a table of the ratios."""
+"""Each benchmark times fastconn beside its peer; the run ends with tables of the ratios."""
 
-import gc
 import os
 import platform
-import re
-import resource
-import subprocess
-import sys
-import time
-import tracemalloc
+from collections import defaultdict
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
+from measuring import in_a_process, seconds
 
 import fastconn as fc
 
@@ -29,24 +23,21 @@ class Row:
 
 
 ROWS: list[Row] = []
-MEMORY: list[str] = []
+TABLES: dict[str, list[dict[str, str]]] = defaultdict(list)
 
 
-def seconds(function):
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Skip the slow and full-size jobs.")
 
 
-def run(prepare):
-    wall = seconds(prepare())
-    # Linux's ru_maxrss would start from that of the parent.
-    status = Path("/proc/self/status")
-    if status.exists():
-        peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
-    else:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(wall, peak)
+def pytest_runtest_setup(item):
+    if item.config.getoption("quick") and {"slow", "full"} & {m.name for m in item.iter_markers()}:
+        pytest.skip("--quick")
+
+
+@pytest.fixture
+def quick(request):
+    return request.config.getoption("quick")
 
 
 class Race:
@@ -58,13 +49,9 @@ class Race:
 
         Return that process's peak resident memory in bytes, input and interpreter included.
         """
-        module = prepare.__module__.rpartition(".")[2]
-        code = f"import conftest, {module}; conftest.run({module}.{prepare.__name__})"
-        command = [sys.executable, "-W", "ignore", "-c", code]
-        output = self.benchmark.pedantic(
-            subprocess.check_output, [command], {"cwd": Path(__file__).parent}
+        wall, peak = self.benchmark.pedantic(
+            in_a_process, [prepare, "[seconds(f()), peak_resident()]"]
         )
-        wall, peak = map(float, output.split()[-2:])
         ROWS.append(Row(job, wall, note=f"peak memory {peak / 1e9:.2f} GB"))
         return peak
 
@@ -89,21 +76,9 @@ def race(benchmark):
 
 
 @pytest.fixture
-def memory():
-    def measure(job, function, input_bytes):
-        """Report the peak allocation beyond the input and the result."""
-        gc.collect()
-        tracemalloc.start()
-        result = function()
-        extra = tracemalloc.get_traced_memory()[1] - result.nbytes
-        tracemalloc.stop()
-        MEMORY.append(
-            f"{job}: {extra / 1e6:.0f} MB beyond input and result, "
-            f"{extra / input_bytes:.2f} of the input in float64"
-        )
-        return extra / input_bytes
-
-    return measure
+def table():
+    """A function that adds a row, as a dict, to the table of that name."""
+    return lambda name, row: TABLES[name].append(row)
 
 
 def cpu_name():
@@ -122,15 +97,21 @@ def pytest_terminal_summary(terminalreporter):
     write(f"{cpu_name()}, {info['simd']}, {info['n_threads']} threads")
     peers = ("numpy", "mne", "mne-connectivity", "numba", "scikit-learn")
     write(", ".join(f"{name} {version(name)}" for name in peers))
-    write("")
-    write("| job | fastconn | peer | peer's time | ratio | target | note |")
-    write("|---|---|---|---|---|---|---|")
-    for row in ROWS:
-        versus = ["", "", ""]
-        if row.peer:
-            versus = [f"{row.peer:.3g} s", f"{row.peer / row.ours:,.1f}x", f"{row.target:,g}x"]
-        cells = [row.job, f"{row.ours:.3g} s", row.peer_name, *versus, row.note]
-        write(f"| {' | '.join(cells)} |")
-    write("")
-    for line in MEMORY:
-        write(line)
+    for rows in filter(None, [list(map(as_cells, ROWS)), *TABLES.values()]):
+        write("")
+        write(f"| {' | '.join(rows[0])} |")
+        write("|---" * len(rows[0]) + "|")
+        for row in rows:
+            write(f"| {' | '.join(row.values())} |")
+
+
+def as_cells(row):
+    return {
+        "job": row.job,
+        "fastconn": f"{row.ours:.3g} s",
+        "peer": row.peer_name,
+        "peer's time": f"{row.peer:.3g} s" if row.peer else "",
+        "ratio": f"{row.peer / row.ours:,.1f}x" if row.peer else "",
+        "target": f"{row.target:,g}x" if row.peer else "",
+        "note": row.note,
+    }

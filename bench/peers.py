@@ -5,17 +5,18 @@ import functools
 import mne
 import numba
 import numpy as np
+import scipy.linalg
 
 
 @numba.njit(parallel=True, fastmath=True)
 def _sum_abs_lag(z):
     n_nodes, n_samples = z.shape
-    total = np.zeros((n_nodes, n_nodes), np.float32)
+    total = np.zeros((n_nodes, n_nodes), z.real.dtype)
     for k in numba.prange(n_nodes):
         # Alternate short and long rows, so that the threads get equal shares of the triangle.
         i = k // 2 if k % 2 else n_nodes - 1 - k // 2
         for j in range(i):
-            lag = np.float32(0)
+            lag = total[i, j]
             for t in range(n_samples):
                 lag += abs((z[i, t] * z[j, t].conjugate()).imag)
             total[i, j] = total[j, i] = lag
@@ -26,6 +27,22 @@ def numba_wpli(z):
     """wPLI of complex64 (nodes, samples): BLAS for the numerator, Numba for the denominator."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.abs((z @ z.conj().T).imag) / _sum_abs_lag(z)
+
+
+def blas_plv(z):
+    """The PLV of one triangle, by the Hermitian product, which does half a general one's work."""
+    unit = z * (1 / np.abs(z))
+    return np.abs(scipy.linalg.get_blas_funcs("herk", [z])(1 / z.shape[1], unit.T, trans=2))
+
+
+def morlet_bands(epochs, sfreq, freqs, n_cycles=5.83):
+    """Yield complex64 (nodes, samples) per frequency, half a sigma apart."""
+    for freq in freqs:
+        stride = max(1, round(0.5 * n_cycles / (2 * np.pi * freq) * sfreq))
+        coefs = mne.time_frequency.tfr_array_morlet(
+            epochs, sfreq, [freq], n_cycles, decim=stride, verbose="error"
+        )
+        yield np.hstack(coefs[:, :, 0]).astype(np.complex64, "C")
 
 
 def cross_frequency(signals, sfreq, freqs, ratios, rng):

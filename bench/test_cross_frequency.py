@@ -7,6 +7,7 @@ import pytest
 import fastconn as fc
 
 
+@pytest.mark.slow
 def test_cfs_and_pac(race):
     rng = np.random.default_rng(0)
     signals, freqs, ratios = rng.standard_normal((64, 300 * 500)), [5, 10, 20], range(2, 8)

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 
 import fastconn as fc
 from fastconn.simulate._kuramoto_model import Model, Run
@@ -46,6 +47,7 @@ def test_kuramoto(race):
     )
 
 
+@pytest.mark.full
 def test_full_sweep(race):
     def sweep():
         # Tracing costs little here, and spares a second run.

@@ -10,6 +10,7 @@ from fastconn.source._template import standard_electrodes
 MEASURES = ["wpli", "phase", "oaec_log"]
 
 
+@pytest.mark.full
 def test_correction(race):
     info = mne.create_info(list(standard_electrodes())[:248], 508, "eeg")
     with pytest.warns(fc.DataWarning, match="average head"):

@@ -86,6 +86,7 @@ def peer_seconds(raw, forward, freq=16, n_nodes=60):
     )
 
 
+@pytest.mark.full
 def test_subject(race):
     assert race.alone("subject, 248 x 6 min to 457 sources, 29 frequencies", subject) < 1.5e9
     race.rows[-1].peer_name = "MNE and mne-connectivity (60 sources at 16 Hz, scaled)"

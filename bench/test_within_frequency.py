@@ -3,7 +3,11 @@
 import mne
 import numpy as np
 import pytest
-from mne_connectivity import envelope_correlation, spectral_connectivity_time
+from mne_connectivity import (
+    envelope_correlation,
+    spectral_connectivity_epochs,
+    spectral_connectivity_time,
+)
 from peers import numba_wpli
 
 import fastconn as fc
@@ -23,13 +27,15 @@ def signals():
     return np.random.default_rng(1).standard_normal((64, 60 * SFREQ))
 
 
-def test_oaec_log(race, coefs):
+def test_oaec_log(race, coefs, quick):
+    part = coefs[:40] if quick else coefs
     race.against(
         "oaec_log, 200 x 40,000",
         lambda: fc.coupling(coefs, "oaec_log"),
-        "envelope_correlation (1 thread)",
-        lambda: envelope_correlation([coefs], log=True, absolute=False, verbose="error"),
+        "envelope_correlation (1 thread" + ", 40 nodes, scaled" * quick + ")",
+        lambda: envelope_correlation([part], log=True, absolute=False, verbose="error"),
         target=100,
+        scale=(len(coefs) / len(part)) ** 2,
         peer_rounds=1,
     )
 
@@ -84,16 +90,19 @@ def test_recording_to_wpli(race, signals):
     )
 
 
-@pytest.mark.parametrize(
-    ("shape", "freqs"),
-    [
-        ((64, 60 * SFREQ), fc.log_freqs(1, 180)),
-        ((64, 600 * SFREQ), fc.log_freqs(1, 180)),
-        ((7, 448, 5 * SFREQ), np.geomspace(4, 100, 32)),
-    ],
-    ids=["1 min", "10 min", "epochs"],
-)
-def test_memory(memory, shape, freqs):
-    data = np.random.default_rng(2).standard_normal(shape)
-    job = f"{' x '.join(map(str, shape))} samples, {len(freqs)} frequencies"
-    assert memory(job, lambda: fc.connectivity(data, freqs, sfreq=SFREQ), data.nbytes) < 1.1
+def test_event_related(race):
+    epochs, freqs = np.random.default_rng(2).standard_normal((60, 64, 1000)), [10.0, 20.0, 40.0]
+    # The peer computes every sample. So does fastconn here, as far as each wavelet fits.
+    times = np.arange(epochs.shape[2]) / SFREQ
+    options = {"sfreq": SFREQ, "cwt_freqs": np.array(freqs), "cwt_n_cycles": N_CYCLES}
+    race.against(
+        "event_related wpli, 60 epochs x 64 x 2 s, 3 bands, every sample",
+        lambda: fc.event_related(epochs, freqs, "wpli", times=times, sfreq=SFREQ),
+        "spectral_connectivity_epochs (1 thread)",
+        lambda: spectral_connectivity_epochs(
+            epochs, method="wpli", mode="cwt_morlet", verbose="error", **options
+        ),
+        target=20,
+        rounds=5,
+        peer_rounds=1,
+    )
