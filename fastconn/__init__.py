@@ -16,6 +16,7 @@ from ._runtime.limits import info
 from ._runtime.notices import DataWarning
 from ._version import __version__
 from .io._netcdf import load, save
+from .io._read_table import read_table
 from .measures._connectivity import connectivity, coupling
 from .measures._cross_frequency import cross_frequency
 from .measures._peak_locked import peak_locked
@@ -24,13 +25,14 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
+    from . import cohort as cohort
     from . import leakage as leakage
     from . import preprocess as preprocess
     from . import simulate as simulate
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("leakage", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = ("cohort", "leakage", "preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",
@@ -44,6 +46,7 @@ __all__ = [
     "load",
     "log_freqs",
     "peak_locked",
+    "read_table",
     "save",
     "wavelet_transform",
 ]

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class DataWarning(UserWarning):
@@ -17,6 +18,9 @@ def warn(message: str) -> None:
     """Warn, pointing at the user's own line."""
     if (collected := _collected.get()) is not None:
         collected.append(message)
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fastconn":
         level, frame = level + 1, frame.f_back
@@ -24,14 +28,15 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect() -> Iterator[list[str]]:
-    """Gather the messages of the warnings given inside."""
+def collect(show: bool = True) -> Iterator[list[str]]:
+    """Gather the messages of the warnings given inside. Without `show`, they go no further."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    store = _collected if show else _held
+    token = store.set(messages)
     try:
         yield messages
     finally:
-        _collected.reset(token)
+        store.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,1 +1,1 @@
-"""Result files."""
+"""Result files, tables, and the bridge to MNE-Connectivity."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ _VERSION = "fastconn_format"
 _ARRAY_NAME = "fastconn_array_name"
 _AS_JSON = "fastconn_json"
 _DTYPE = "fastconn_dtype"
+_COORDS = "fastconn_coords"
 _PART = "complex_part"
 _UNNAMED = "values"
 
@@ -45,6 +47,10 @@ def save(
         raise TypeError(
             f"result must be an xarray Dataset or DataArray, not {type(result).__name__}."
         )
+    # NetCDF lists its coordinates with spaces between them.
+    if spaced := [k for k in result.coords if k not in result.dims and re.search(r"\s", str(k))]:
+        marks[_COORDS] = json.dumps(spaced)
+        result = result.reset_coords(spaced)
     stored = xr.Dataset(
         {name: _encode(array.variable) for name, array in result.data_vars.items()},
         {name: _encode(array.variable) for name, array in result.coords.items()},
@@ -83,6 +89,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{found} is in format {version}, but this fastconn reads only up to format "
             f"{FORMAT_VERSION}. Upgrade fastconn."
         )
+    stored = stored.set_coords(json.loads(attrs.pop(_COORDS, "[]")))
     result = xr.Dataset(
         {name: _decode(array.variable) for name, array in stored.data_vars.items()},
         {name: _decode(array.variable) for name, array in stored.coords.items()},

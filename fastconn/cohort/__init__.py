@@ -1,0 +1,7 @@
+"""One analysis over many recordings, in this process or on a Dask cluster."""
+
+from ._bids import find_bids
+from ._open import open, status
+from ._run import run
+
+__all__ = ["find_bids", "open", "run", "status"]

@@ -1,0 +1,111 @@
+"""The recordings in a BIDS folder."""
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._runtime.arguments import choice
+from .._runtime.notices import listing
+from ..io._read_table import read_table
+from ..signals._from_files import _BIDS_EXTENSIONS, _BIDS_TYPES, existing
+from ._participants import join
+
+# With their prefixes, in the order of a file name.
+_ENTITIES = {
+    "session": "ses-",
+    "task": "task-",
+    "acquisition": "acq-",
+    "run": "run-",
+    "processing": "proc-",
+    "recording": "recording-",
+    "datatype": "",
+}
+
+
+def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
+    """List the MEG, EEG and iEEG recordings in a BIDS folder, as a table for `run`.
+
+    Derivatives, empty-room and calibration files are left out.
+
+    Parameters
+    ----------
+    root : path
+    **entities
+        One value or several for any of ``subject``, ``session``, ``task``, ``acquisition``,
+        ``run``, ``processing``, ``recording`` and ``datatype``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per recording: ``subject``, ``recording``, ``participant``, the entities in use, and
+        the columns of ``participants.tsv``. ``subject`` is "sub-01" if everyone has one recording,
+        and otherwise adds what tells them apart, as in "sub-01_ses-2".
+    """
+    import mne_bids
+
+    folder = existing(root).absolute()
+    found = mne_bids.find_matching_paths(
+        folder,
+        datatypes=_BIDS_TYPES,
+        suffixes=_BIDS_TYPES,
+        extensions=_BIDS_EXTENSIONS,
+        ignore_nosub=True,
+    )
+    paths = sorted(filter(_is_recording, found), key=lambda path: (path.basename, path.datatype))
+    if not paths:
+        raise ValueError(f"{folder} holds no MEG, EEG or iEEG recording in BIDS form.")
+    for entity, given in entities.items():
+        choice("BIDS entity", entity, ["subject", *_ENTITIES])
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        wanted = {_plain(entity, value) for value in (given if several else [given])}
+        there = sorted({str(getattr(path, entity)) for path in paths})
+        paths = [path for path in paths if _plain(entity, getattr(path, entity)) in wanted]
+        if not paths:
+            raise ValueError(f"No recording has {entity} {given!r}. There is: {listing(there)}.")
+
+    used = [entity for entity in _ENTITIES if any(getattr(path, entity) for path in paths)]
+    people = [f"sub-{path.subject}" for path in paths]
+    telling = [
+        entity
+        for entity in used
+        if len({(path.subject, getattr(path, entity)) for path in paths}) > len(set(people))
+    ]
+    names = [
+        "_".join([person, *(_ENTITIES[e] + getattr(path, e) for e in telling if getattr(path, e))])
+        for person, path in zip(people, paths, strict=True)
+    ]
+    table = pd.DataFrame({"subject": names, "recording": paths, "participant": people})
+    for entity in used:
+        table["bids_recording" if entity == "recording" else entity] = [
+            getattr(path, entity) for path in paths
+        ]
+    listed = folder / "participants.tsv"
+    return join(table, read_table(listed), strict=False) if listed.is_file() else table
+
+
+def is_bids_root(path: Path) -> bool:
+    return (path / "dataset_description.json").is_file()
+
+
+def is_bids_path(value: object) -> bool:
+    module = sys.modules.get("mne_bids")
+    return module is not None and isinstance(value, module.BIDSPath)
+
+
+def _is_recording(path: Any) -> bool:
+    return (
+        path.subject not in (None, "emptyroom")
+        and path.task != "noise"
+        and path.acquisition not in ("calibration", "crosstalk")
+        # The first part of a split file leads to the others.
+        and int(path.split or 1) == 1
+    )
+
+
+def _plain(entity: str, value: object) -> str:
+    text = str(value).removeprefix(_ENTITIES.get(entity, "sub-"))
+    return text.lstrip("0") if entity == "run" else text

@@ -1,0 +1,119 @@
+"""The folder of a cohort. docs/cohorts.md defines the format."""
+
+import fcntl
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..io._atomic import replacing
+from ..io._outline import open_file
+
+FORMAT_VERSION = 1
+INDEX = "cohort.json"
+#: The attribute in which a result names what it was computed from.
+KEY = "cohort_key"
+
+_VERSION = "fastconn_cohort_format"
+_RESULTS = "results"
+
+
+@dataclass
+class Entry:
+    subject: str
+    recording: str
+    key: str
+    error: str = ""
+
+
+@dataclass
+class Index:
+    """What the latest run was asked for."""
+
+    #: A digest of the analysis and of each option, to tell the user which have changed.
+    settings: dict[str, str]
+    subjects: list[Entry]
+    #: The participants' columns, with a value or None for each subject.
+    columns: dict[str, list[Any]]
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / INDEX, overwrite=True) as temporary:
+            temporary.write_text(json.dumps({_VERSION: FORMAT_VERSION} | asdict(self), indent=1))
+
+    @classmethod
+    def read(cls, folder: Path) -> "Index":
+        path = folder / INDEX
+        if not path.is_file():
+            raise FileNotFoundError(
+                f"{folder} is not the folder of a cohort: it has no {INDEX}. Give the folder "
+                "that cohort.run wrote to."
+            )
+        try:
+            stored = json.loads(path.read_bytes())
+            if (version := stored[_VERSION]) <= FORMAT_VERSION:
+                entries = [Entry(**entry) for entry in stored["subjects"]]
+                return cls(dict(stored["settings"]), entries, dict(stored["columns"]))
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(
+                f"{path} is damaged, or was not written by fastconn. Move it away and run the "
+                "cohort again: finished subjects are kept."
+            ) from error
+        raise ValueError(
+            f"{folder} is in format {version}, but this fastconn reads only up to format "
+            f"{FORMAT_VERSION}. Upgrade fastconn."
+        )
+
+
+def result_path(folder: Path, subject: str) -> Path:
+    """The digest keeps apart names that a file system would confuse, such as "A" and "a"."""
+    legible = re.sub(r"[^A-Za-z0-9_-]+", "_", subject).strip("_-")[:60] or "subject"
+    digest = hashlib.sha256(subject.encode(errors="surrogatepass")).hexdigest()[:12]
+    return folder / _RESULTS / f"{legible}-{digest}.nc"
+
+
+def stored_key(path: Path) -> str | None:
+    """Return None for a file that is missing or damaged."""
+    try:
+        with open_file(path) as file:
+            return key_of(file)
+    except PermissionError:
+        raise
+    except (OSError, KeyError, RuntimeError):
+        return None
+
+
+def key_of(file: Any) -> str:
+    key = file.attrs[KEY]
+    return key.decode() if isinstance(key, bytes) else str(key)
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Keep other runs out, and clear what a killed one left. The lock ends with the process."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file. Give a folder for the results.")
+    (folder / _RESULTS).mkdir(parents=True, exist_ok=True)
+    lock = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BlockingIOError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+        for leftover in (folder / _RESULTS).glob(".fastconn-*.tmp"):
+            with suppress(OSError):
+                leftover.unlink()
+        yield
+    finally:
+        # Closing is not enough while a forked child holds the same file.
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_UN)
+        os.close(lock)

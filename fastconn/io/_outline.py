@@ -1,0 +1,111 @@
+"""Looking into many result files quickly, and reading their arrays in pieces."""
+
+import json
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ._netcdf import _COORDS, _DTYPE, _PART, _VERSION, _decode, _decode_attrs
+
+_PLUMBING = {
+    *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_FillValue"),
+    *("_NCProperties", "_Netcdf4Coordinates", "_Netcdf4Dimid"),
+}
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array of numbers or flags that stays in its file."""
+
+    name: str
+    dims: tuple[Hashable, ...]
+    dtype: np.dtype[Any]
+    attrs: dict[Hashable, Any]
+
+    def read(self, file: Any, box: tuple[slice, ...]) -> NDArray[Any]:
+        """Read a piece from the file that `open_file` gave."""
+        data = np.asarray(file[self.name][box])
+        return data.view(self.dtype)[..., 0] if self.dtype.kind == "c" else data.astype(self.dtype)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A saved Dataset, less the values of its numeric variables."""
+
+    variables: dict[Hashable, Stored | xr.Variable]
+    coords: dict[Hashable, xr.Variable]
+    sizes: dict[Hashable, int]
+    attrs: dict[Hashable, Any]
+
+
+def open_file(path: Path) -> Any:
+    """Open a result as plain HDF5, which is much quicker than through xarray."""
+    import h5py
+
+    return h5py.File(path, "r")
+
+
+def outline(path: Path) -> Outline:
+    with open_file(path) as file:
+        attrs, arrays = _attrs(file), dict(file.items())
+        names = {array.id: name for name, array in arrays.items()}
+        listed = {*attrs.pop("coordinates", "").split(), *json.loads(attrs.pop(_COORDS, "[]"))}
+        described = {}
+        sizes: dict[Hashable, int] = {}
+        for name, array in arrays.items():
+            if _text(array.attrs.get("NAME", "")).startswith(_BARE_DIMENSION):
+                continue
+            links = array.attrs.get("DIMENSION_LIST", ())
+            dims = tuple(names[file[link[0]].id] for link in links) or (name,) * array.ndim
+            own = _attrs(array)
+            listed |= {*own.pop("coordinates", "").split(), *dims}
+            sizes |= dict(zip(dims, array.shape, strict=True))
+            described[name] = dims, own
+
+        variables: dict[Hashable, Stored | xr.Variable] = {}
+        coords: dict[Hashable, xr.Variable] = {}
+        for name, (dims, own) in described.items():
+            array = arrays[name]
+            if name in listed:
+                coords[name] = _load(array, dims, own)
+            elif array.dtype.kind == "O" or _is_time(own):
+                variables[name] = _load(array, dims, own)
+            else:
+                dtype = np.dtype(own.pop(_DTYPE, None) or own.pop("dtype", array.dtype))
+                kept = tuple(dim for dim in dims if dim != _PART)
+                variables[name] = Stored(name, kept, dtype, _decode_attrs(own))
+    sizes.pop(_PART, None)
+    attrs.pop(_VERSION)
+    return Outline(variables, coords, sizes, _decode_attrs(attrs))
+
+
+def _load(array: Any, dims: tuple[str, ...], attrs: dict[Hashable, Any]) -> xr.Variable:
+    variable = xr.Variable(dims, (array.asstr() if array.dtype.kind == "O" else array)[...], attrs)
+    if "dtype" in attrs or _is_time(attrs):
+        variable = xr.decode_cf(xr.Dataset({"": variable})).variables[""]
+    return _decode(variable)
+
+
+def _is_time(attrs: dict[Hashable, Any]) -> bool:
+    return "calendar" in attrs or str(attrs.get("dtype")).startswith("timedelta")
+
+
+def _attrs(holder: Any) -> dict[Hashable, Any]:
+    attrs = {}
+    for name in holder.attrs:
+        if name not in _PLUMBING:
+            value = holder.attrs[name]
+            # NetCDF stores a number as a list of one, and empty text as nothing.
+            value = value.item() if np.shape(value) == (1,) else value
+            attrs[name] = "" if type(value).__name__ == "Empty" else _text(value)
+    return dict(attrs)
+
+
+def _text(value: Any) -> Any:
+    return value.decode() if isinstance(value, bytes) else value
