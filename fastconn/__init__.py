@@ -17,8 +17,13 @@ from ._runtime.notices import DataWarning
 from ._version import __version__
 from .io._netcdf import load, save
 from .io._read_table import read_table
+from .io._save_table import save_table
+from .io._to_mne import to_mne
+from .io._to_table import to_table
+from .measures._average import average_bands
 from .measures._connectivity import connectivity, coupling
 from .measures._cross_frequency import cross_frequency
+from .measures._over_time import event_related, time_resolved
 from .measures._peak_locked import peak_locked
 from .measures._table import MEASURES
 from .signals._frequencies import log_freqs
@@ -39,15 +44,21 @@ __all__ = [
     "Band",
     "DataWarning",
     "__version__",
+    "average_bands",
     "connectivity",
     "coupling",
     "cross_frequency",
+    "event_related",
     "info",
     "load",
     "log_freqs",
     "peak_locked",
     "read_table",
     "save",
+    "save_table",
+    "time_resolved",
+    "to_mne",
+    "to_table",
     "wavelet_transform",
 ]
 

@@ -14,7 +14,9 @@ from ..measures import _connectivity, _cross_frequency
 from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
+from ._cohort import cohort
 from ._sources import source_model, without_channels
+from ._table import table
 
 app = typer.Typer(
     help="All-to-all coupling in MEG, EEG and SEEG.",
@@ -144,6 +146,10 @@ def cross_frequency(
     save(result, output, overwrite)
     if not quiet:
         _report(result, output, start)
+
+
+app.command()(cohort)
+app.command()(table)
 
 
 @app.command()

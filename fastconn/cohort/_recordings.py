@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from ..io._read_table import find_column, read_table
 from ..signals._from_files import existing
 from ._bids import find_bids, is_bids_path, is_bids_root
@@ -57,7 +57,14 @@ def is_missing(value: object) -> bool:
 
 def _from_path(path: Path) -> pd.DataFrame:
     if is_bids_root(path):
-        return find_bids(path)
+        table = find_bids(path)
+        if len(people := table["participant"][table["participant"].duplicated()].unique()):
+            warn(
+                f"These people have more than one recording, and each is a subject: "
+                f"{listing(people)}. Before statistics, select a session, task or run, or average "
+                "with groupby('participant'). cohort.find_bids selects beforehand."
+            )
+        return table
     if path.suffix.lower() in _TABLES:
         return _from_table(read_table(path), path.parent)
     if path.is_dir() and path.suffix.lower() not in (".ds", ".mff", ".mefd"):

@@ -117,18 +117,18 @@ def run(
                 advance(1)
 
     done = {job.subject: outcomes[job.subject] for job in waiting}
-    _warn_of_outcomes(done, len(jobs))
+    _warn_of_outcomes(done)
     rows = [_row(job, entries[job.subject], done.get(job.subject)) for job in jobs]
     return pd.DataFrame(rows).set_index("subject")
 
 
-def by_message(messages: Mapping[str, Iterable[str]]) -> list[str]:
+def by_message(messages: Mapping[str, Iterable[str]], most: int = 8) -> list[str]:
     """Return each distinct message once, after the subjects that it is about."""
     subjects = defaultdict(list)
     for subject, own in messages.items():
         for message in filter(None, own):
             subjects[message].append(subject)
-    return [f"{listing(names)}: {message}" for message, names in subjects.items()]
+    return [f"{listing(names, most)}: {message}" for message, names in subjects.items()]
 
 
 def _label(recording: object) -> str:
@@ -162,11 +162,12 @@ def _warn_of_changes(folder: Path, old: Index, new: Index, keys: dict[str, str |
         )
 
 
-def _warn_of_outcomes(outcomes: dict[str, Outcome], n_subjects: int) -> None:
+def _warn_of_outcomes(outcomes: dict[str, Outcome]) -> None:
     doubts = by_message({name: outcome.warnings for name, outcome in outcomes.items()})
     for message in doubts[:_MOST_MESSAGES]:
         warn(message)
     if len(doubts) > _MOST_MESSAGES:
         warn(f"There are {len(doubts) - _MOST_MESSAGES} more warnings. cohort.status lists all.")
-    if failed := {name: [outcome.error] for name, outcome in outcomes.items() if outcome.error}:
-        warn("\n".join([f"{len(failed)} of {n_subjects} recordings failed.", *by_message(failed)]))
+    failed = {name: [outcome.error] for name, outcome in outcomes.items()}
+    for cause in by_message(failed, most=len(failed)):
+        warn(f"Failed: {cause}")

@@ -52,6 +52,7 @@ def read_rows(
     text = _decode(path, content, encoding).rstrip("\x1a")
     if "\0" in text:
         raise ValueError("It is neither text nor an .xlsx workbook.")
+    text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text)
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         sep, text = sep or stated[1], text[stated.end() :]
     sep = sep or _separator(text)
@@ -137,6 +138,8 @@ def _workbook(path: Path, content: bytes, sheet: str | None) -> list[Row]:
     if sheet is None:
         shown = [page for page in book.worksheets if page.sheet_state == "visible"]
         used = [page.title for page in shown if any(v is not None for r in page.values for v in r)]
+        # A sheet of notes has no two cells side by side.
+        used = [name for name in used if book[name].max_column > book[name].min_column] or used
         if len(used) > 1:
             raise ValueError(f"It has the sheets {listing(used)}. Choose one with sheet=.")
         if not used:

@@ -1,6 +1,7 @@
 """From a column of cells to numbers or text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +21,7 @@ _IDENTIFIER = re.compile(
     r"|(subject|participant|patient|channel|electrode|contact)[\W_]?(id|no\.?|nr\.?|number)?)"
     r"|.*[a-z]I[dD]"
 )
+_FILES = re.compile(r"(?i)recording|file(name)?|path|forward|inverse|noise_cov")
 _PLAIN = {
     mark: re.compile(rf"[-+]?(\d+(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?|[-+]?[iI]nf", re.ASCII)
     for mark in ".,"
@@ -28,6 +30,8 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d?\d?([{other} '\xa0\u202f]\d\d\d)+(\{mark}\d+)?", re.ASCII)
     for mark, other in (".,", ",.")
 }
+# Full-width digits and signs, and the typographic minus.
+_NARROW = {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"} | {0x2212: "-"}
 # Leading zeros, or more digits than a float keeps.
 _CODE = re.compile(r"0\d+|\d{16,}")
 
@@ -37,7 +41,7 @@ Cells = list[tuple[int, Any]]
 def as_number(cell: Any, mark: str) -> float | None:
     if not isinstance(cell, str):
         return float(cell)
-    text = cell.replace("\u2212", "-")
+    text = cell.translate(_NARROW)
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^-+\d\{mark}]", "", text)
     return float(text.replace(mark, ".")) if _PLAIN[mark].fullmatch(text) else None
@@ -95,7 +99,22 @@ def convert(file: str, name: str, cells: Cells, mark: str, as_text: bool, first:
                 f"{odd[0][1]!r} among its numbers. Write n/a for a missing value, and keep to "
                 "one decimal mark."
             )
-    return pd.Series([np.nan if _is_missing(cell) else text_of(cell) for cell in values])
+    texts = [None if _is_missing(cell) else text_of(cell) for cell in values]
+    # macOS splits accents from their letters. A file's name must stay as it is.
+    if not _FILES.fullmatch(name):
+        texts = [text and unicodedata.normalize("NFC", text) for text in texts]
+    if not as_text:
+        _warn_of_spellings(file, name, [text for text in texts if text])
+    return pd.Series([np.nan if text is None else text for text in texts])
+
+
+def _warn_of_spellings(file: str, name: str, texts: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for text in texts:
+        first = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        if first != text:
+            warn(f"{file}: {name!r} has both {first!r} and {text!r}, which count as two values.")
+            return
 
 
 def text_of(cell: Any) -> str:

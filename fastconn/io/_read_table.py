@@ -14,6 +14,8 @@ from ..signals._from_files import existing
 from ._cells import Row, read_rows
 from ._columns import convert, decimal_mark, is_identifier, is_number, text_of
 
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+
 
 def read_table(
     path: str | os.PathLike[str],
@@ -85,6 +87,16 @@ def as_table(value: Any) -> Any:
     return read_table(value) if isinstance(value, str | os.PathLike) else value
 
 
+def as_positions(value: Any) -> Any:
+    """The same, with the columns ``name``, ``x``, ``y`` and ``z`` however they were spelt."""
+    table = as_table(value)
+    if not isinstance(table, pd.DataFrame):
+        return table
+    found = {find_column(table, name): name for name in ("subject", "x", "y", "z")}
+    found[find_column(table, "name", "label", "channel", "contact", "electrode")] = "name"
+    return table.rename(columns={old: new for old, new in found.items() if new not in table})
+
+
 def find_column(table: pd.DataFrame, *names: str) -> Any:
     """Return the first of these columns that the table has, in any case, or None."""
     found = {str(column).lower().replace(" ", "_"): column for column in reversed(table.columns)}
@@ -141,6 +153,12 @@ def _names_numbers(row: Row, below: list[Row]) -> bool:
 def _body(file: str, rows: list[Row], head: Row) -> list[Row]:
     # Tables that were pasted together repeat their header.
     body = [row for row in rows if row.line > head.line and row.filled != head.filled]
+    if len(body) > 1 and _holds_units(body[0], body[1]):
+        units = body.pop(0)
+        warn(f"{file}: left out the units on line {units.line}: {listing(units.filled)}.")
+    if len(body) > 1 and str(body[-1].filled[0]).lower().rstrip(":") in _SUMMARIES:
+        summary = body.pop()
+        warn(f"{file}: left out the row {summary.filled[0]!r} on line {summary.line}.")
     end = len(body)
     while end and len(head.filled) > 1 == len(body[end - 1].filled):
         end -= 1
@@ -150,6 +168,13 @@ def _body(file: str, rows: list[Row], head: Row) -> list[Row]:
             warn(f"{file}: left out the note from line {body[index].line} on: {note[:40]!r}.")
             return body[:index]
     return body
+
+
+def _holds_units(row: Row, below: Row) -> bool:
+    """Whether a row has no name of its own, and only words, each of them over a number."""
+    over = [lower for cell, lower in zip(row.cells, below.cells, strict=False) if cell != ""]
+    worded = not any(map(is_number, row.filled))
+    return row.cells[0] == "" != below.cells[0] and worded and all(map(is_number, over))
 
 
 def _columns(head: Row, body: list[Row]) -> dict[str, list[tuple[int, Any]]]:

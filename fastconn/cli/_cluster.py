@@ -1,0 +1,57 @@
+"""From --scheduler and --workers to a Dask client."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from .._runtime.arguments import count
+from .._runtime.tasks import Client
+from ..signals._from_files import existing
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
+    """Yield None if neither is given."""
+    if scheduler is None and workers is None:
+        yield None
+        return
+    if scheduler is not None and workers is not None:
+        raise ValueError("Give either --scheduler or --workers.")
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError(
+            '--scheduler and --workers need Dask: pip install "dask[distributed]"'
+        ) from error
+
+    with ExitStack() as stack:
+        if scheduler is None:
+            # Whoever reaches a scheduler can run code through it, so all stays on loopback.
+            cluster = distributed.LocalCluster(
+                n_workers=count("--workers", workers),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                # Dask would end a worker that passes an even share, though there is room.
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            where = {"address": stack.enter_context(cluster)}
+        elif scheduler.endswith(".json") or os.path.isfile(scheduler):
+            where = {"scheduler_file": str(existing(scheduler))}
+        elif ":" in scheduler:
+            where = {"address": scheduler}
+        else:
+            raise ValueError(
+                f"--scheduler must be an address such as tcp://host:8786, not {scheduler!r}."
+            )
+        try:
+            client = stack.enter_context(distributed.Client(**where, set_as_default=False))
+        except OSError as error:
+            raise ConnectionError(f"No Dask scheduler answers at {scheduler}: {error}") from error
+        if not client.nthreads():
+            print("fastconn: The scheduler has no workers yet. Waiting for one.", file=sys.stderr)
+        yield client
