@@ -22,6 +22,8 @@ def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.D
         table.index.name or not pd.api.types.is_integer_dtype(table.index)
     ):
         table = table.reset_index()
+    if len(repeated := table.columns[table.columns.duplicated()]):
+        raise ValueError(f"participants has more than one column named {listing(repeated)}.")
     column = find_column(table, *SUBJECT_COLUMNS)
     column = table.columns[0] if column is None else column
     table = table[table[column].notna()]

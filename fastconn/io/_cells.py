@@ -25,6 +25,9 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
+#: A spreadsheet takes text that starts so for a formula. Apostrophes may already guard it.
+FORMULA = re.compile(r"'*\s*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
+
 # UTF-32's mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -111,7 +114,7 @@ def _split(text: str, sep: str, strict: bool) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append(Row(line, [_trim(cell) for cell in cells]))
+            rows.append(Row(line, [_unguard(_trim(cell)) for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
@@ -120,6 +123,10 @@ def _split(text: str, sep: str, strict: bool) -> list[Row]:
     if (last := rows.pop()).cells != ["\0"] and strict:
         raise ValueError(f"A quotation mark opens on line {last.line} and never closes.")
     return [row for row in rows if row.filled]
+
+
+def _unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 
 def _trim(text: str) -> str:

@@ -10,14 +10,11 @@ import pandas as pd
 
 from .._runtime.notices import warn
 
-#: A spreadsheet takes text that starts so for a formula. Apostrophes may already guard it.
-FORMULA = re.compile(r"'*\s*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
-
 _MISSING = {"", "n/a", "#n/a"}
 # These can be someone's initials, so they are missing only among numbers.
 _MISSING_NUMBER = {"na", "nan", "null", "none", "-", ".", "?", "\u2013", "\u2014"}
 _IDENTIFIER = re.compile(
-    r"(?i:(.*[\W_])?(id|name|label|code)|sub|subj|session|run|recording|file|path"
+    r"(?i:(.*[\W_])?(id|name|label|code)|sub|subj|session|run|recording|file|path|seed|target|node"
     r"|(subject|participant|patient|channel|electrode|contact)[\W_]?(id|no\.?|nr\.?|number)?)"
     r"|.*[a-z]I[dD]"
 )
@@ -118,9 +115,7 @@ def _warn_of_spellings(file: str, name: str, texts: list[str]) -> None:
 
 
 def text_of(cell: Any) -> str:
-    if not isinstance(cell, str):
-        return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def _is_missing(cell: Any) -> bool:

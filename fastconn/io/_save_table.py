@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ._atomic import replacing
-from ._columns import FORMULA
+from ._cells import FORMULA
 from ._to_table import choose, pieces
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")

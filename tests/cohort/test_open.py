@@ -117,7 +117,7 @@ def test_statistics_take_it_as_it_is(out, rng):
     group["wpli_significant"] = group.wpli > group.wpli.median()
     group = group.assign_coords(score=("subject", rng.standard_normal(6)))
     parts = {name: group.sel(subject=name).drop_vars("score") for name in group.subject.values}
-    people = group.score.to_dataframe()[["score"]]
+    people = group.score.to_series().to_frame()
     fc.cohort.run(parts, out, lambda part: part, participants=people)
     cohort = fc.cohort.open(out)
     calls = [

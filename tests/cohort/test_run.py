@@ -200,7 +200,7 @@ def test_any_analysis_with_options_per_subject(record, out):
     [
         ([], {}, "is empty"),
         (["a.edf", "a.edf"], {}, "more than once: a"),
-        (["a.edf"], {"freq": [10]}, "Did you mean 'freqs'"),
+        (["a.edf"], {"cycles": 7}, "Did you mean 'n_cycles'"),
         (["a.edf"], {"measures": ["wplii"]}, "Did you mean 'wpli'"),
         (["a.edf"], {"forward": {"b": "b-fwd.fif"}}, "names none of the subjects"),
         (["a.edf"], {"forward": "{name}-fwd.fif"}, "may have: subject"),

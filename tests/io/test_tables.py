@@ -54,8 +54,8 @@ def test_other_kinds_of_result(epochs):
         fc.to_table(cross, pairs="unique")
 
     assert len(fc.to_table(fc.event_related(epochs, [10], times=[1, 2], sfreq=100))) == 2 * 30
-    group = fc.simulate.cohort({"a": 2, "b": 3}, 8, random_state=0)
-    assert fc.to_table(group, "wpli").groupby("group").size().tolist() == [2 * 56, 3 * 56]
+    group = fc.simulate.cohort({"a": 2, "b": 3}, 10, random_state=0)
+    assert fc.to_table(group, "wpli").groupby("group").size().tolist() == [2 * 90, 3 * 90]
     odd = xr.Dataset({"a": (("i", "j"), np.eye(2)), "b": ("k", [1])})
     with pytest.warns(fc.DataWarning, match="than a: b"):
         assert fc.to_table(odd).to_numpy().tolist() == [[0, 0, 1], [0, 1, 0], [1, 0, 0], [1, 1, 1]]
