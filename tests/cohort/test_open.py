@@ -122,11 +122,11 @@ def test_statistics_take_it_as_it_is(out, rng):
     cohort = fc.cohort.open(out)
     calls = [
         lambda c: fc.stats.pattern_similarity(c.wpli, c.oaec_log),
-        lambda c: fc.stats.connection_density(c, "wpli", alpha=0.01, random_state=0),
+        lambda c: fc.stats.connection_density(c, "wpli", random_state=0),
         lambda c: fc.stats.correlate_scores(c, "wpli", "score", n_permutations=20, random_state=0),
         lambda c: fc.stats.seed_maps(c.wpli),
-        lambda c: fc.stats.hubs(c, "wpli"),
-        lambda c: fc.stats.distance_bins(c),
+        lambda c: fc.stats.hubs(c, "wpli", n_permutations=20, random_state=0),
+        lambda c: fc.stats.distance_bins(c, "wpli", random_state=0),
         lambda c: fc.average_bands(c).wpli,
     ]
     for call in calls:
