@@ -20,6 +20,24 @@ def without_channels(data: Any, exclude: list[str] | None) -> Any:
     return data
 
 
+def check_sources(
+    forward: Path | None,
+    inverse: Path | None,
+    template: bool,
+    atlas: str | None,
+    method: str | None,
+    noise_cov: Path | None,
+) -> None:
+    if forward and template:
+        raise ValueError("Give either --forward or --template.")
+    if (inverse or atlas) and not forward:
+        raise ValueError("--inverse and --atlas need --forward, on the cortical surface.")
+    if inverse and (noise_cov or not atlas):
+        raise ValueError("--inverse needs --atlas, and has its own noise covariance.")
+    if (method or noise_cov) and not forward and not template:
+        raise ValueError("--method and --noise-cov need --forward or --template.")
+
+
 def source_model(
     data: Any,
     forward: Path | None,
@@ -30,15 +48,8 @@ def source_model(
     method: str | None,
     noise_cov: Path | None,
 ) -> SourceModel | None:
-    if forward and template:
-        raise ValueError("Give either --forward or --template.")
-    if (inverse or atlas) and not forward:
-        raise ValueError("--inverse and --atlas need --forward, on the cortical surface.")
-    if inverse and (noise_cov or not atlas):
-        raise ValueError("--inverse needs --atlas, and has its own noise covariance.")
+    check_sources(forward, inverse, template, atlas, method, noise_cov)
     if not forward and not template:
-        if method or noise_cov:
-            raise ValueError("--method and --noise-cov need --forward or --template.")
         return None
 
     from .. import source

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from .._core.arrays import Floats
 from .._runtime.arguments import number
 from .._runtime.notices import listing
+from ..io._read_table import as_positions
 from ..signals._from_mne import channels_of
 from ..signals._picks import Picks, select
 from ..signals._positions import in_metres
@@ -33,7 +34,7 @@ def white_matter_reference(
     raw : mne.io.Raw | path
     white : names | indices
         The contacts in white matter.
-    positions : pandas.DataFrame | dict, optional
+    positions : pandas.DataFrame | path | dict, optional
         A table with the columns name, x, y and z, or each contact's name with its position. By
         default the positions in `raw`.
     grey : names | indices, optional
@@ -100,6 +101,7 @@ def _places(raw: Any, positions: Any, unit: str | None) -> Floats:
         if found is None:
             raise ValueError("The recording has no contact positions. Give positions.")
         return in_metres(found, unit)
+    positions = as_positions(positions)
     if hasattr(positions, "columns"):
         if missing := [column for column in "xyz" if column not in positions]:
             raise ValueError(f"positions lacks the columns {listing(missing)}.")

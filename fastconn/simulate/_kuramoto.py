@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Floats
-from .._core.kuramoto import add_locking
 from .._runtime import notices
 from .._runtime.arguments import RandomState, count, number, precision, probability, random_seed
 from .._runtime.limits import require_memory, threads
 from .._runtime.progress import bar
+from .._runtime.tasks import Client, check_client
 from ..measures._results import describe
 from ..measures._thresholds import rayleigh_factor
 from ..measures._triangle import triangle_test
+from ._kuramoto_locking import sweep
 from ._kuramoto_model import POPULATIONS, Model, Run, integrate, working_bytes
 
 _AREAS = ("A", "B")
@@ -111,6 +111,7 @@ def kuramoto_sweep(
     n_steps: int = 100_000,
     alpha: float = 0.01,
     n_null: int = 64,
+    client: Client = None,
     random_state: RandomState = None,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
@@ -129,6 +130,9 @@ def kuramoto_sweep(
         Their tail is a little heavier in this model: at 0.01, 2% to 6% of them pass.
     n_null : int
         The number of further runs, without coupling, whose mean PLVs set the thresholds.
+    client : dask.distributed.Client, optional
+        Spread the runs over this cluster. `n_threads` is then for each task, and by default a
+        worker's share of its host. With the same instruction set, the result is the same.
     random_state, dtype, n_threads, progress
         As in `kuramoto`, which gives the time series of the same runs for the same arguments.
 
@@ -142,16 +146,17 @@ def kuramoto_sweep(
         ``<name>_threshold`` are the critical values. ``coupling`` is a coordinate on ``run``.
     """
     model = _model(eps_sync, eps_local, eps_interareal, n_oscillators, n_steps, random_state, dtype)
-    runs, n_threads = _runs(coupling, model), threads(n_threads)
+    check_client(client)
+    runs = _runs(coupling, model)
     alpha, n_null = probability("alpha", alpha), count("n_null", n_null)
     require_memory(
-        working_bytes(model, len(runs) + n_null, n_threads),
+        working_bytes(model, len(runs) + n_null, threads(n_threads)),
         f"Simulating {model.n_oscillators:,} oscillators a population",
         "Ask for fewer oscillators or threads.",
     )
 
     null_runs = [Run(0.0, position, null=True) for position in range(n_null)]
-    plv, null = np.split(_plv(model, runs + null_runs, n_threads, progress), [len(runs)])
+    plv, null = np.split(sweep(model, runs + null_runs, client, n_threads, progress), [len(runs)])
     variables: dict[str, Any] = {}
     significant, out_of_reach = {}, []
     for name, (seed, target, long_name) in _LOCKINGS.items():
@@ -178,17 +183,6 @@ def kuramoto_sweep(
     coords = _run_coords(runs) | {"seed": np.array(_AREAS), "target": np.array(_AREAS)}
     attrs = describe("kuramoto_sweep", warnings, **_parameters(model), alpha=alpha, n_null=n_null)
     return xr.Dataset(variables, coords, attrs)
-
-
-def _plv(model: Model, runs: list[Run], n_threads: int, progress: bool | None) -> Floats:
-    """Return (run, population, population): symmetric, NaN on the diagonal, 1:2 between bands."""
-    sums = np.zeros((len(runs), len(POPULATIONS), len(POPULATIONS), 2))
-    with bar(progress, len(runs) * model.n_steps, "Kuramoto sweep") as advance:
-        for which, _, trace in integrate(model, runs, n_threads, advance):
-            add_locking(trace, sums[which], n_threads)
-    upper = np.linalg.norm(sums, axis=-1) / model.n_steps
-    diagonal = np.eye(len(POPULATIONS), dtype=bool)
-    return np.where(diagonal, np.nan, upper + upper.swapaxes(1, 2)).astype(model.dtype)
 
 
 def _model(

@@ -1,5 +1,6 @@
 """Node positions in any usual unit, and the distances between them."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
 from .._runtime.notices import warn
+from ..io._read_table import as_positions
 from ..signals._positions import METRES, tell_unit
 from ._group import Group
 from ._tables import Table, numbers, per_node
 
 #: A pandas DataFrame serves too.
-Positions = Mapping[Any, Any] | ArrayLike | None
+Positions = Mapping[Any, Any] | os.PathLike[str] | ArrayLike | None
 
 
 def node_distances(
@@ -28,7 +30,7 @@ def node_distances(
     ----------
     result : xarray.Dataset
         Of one recording or of a group.
-    positions : DataFrame | dict | array, optional
+    positions : DataFrame | path | dict | array, optional
         By default the result's ``x``, ``y`` and ``z``. Otherwise a table with the columns
         ``name``, ``x``, ``y``, ``z`` and perhaps ``subject``; a dict from node names to points; an
         array ``(nodes, 3)``; or a dict from subjects to such tables or dicts.
@@ -62,6 +64,7 @@ def locate(positions: Positions, unit: str | None, result: xr.Dataset, group: Gr
         choice("unit", unit, METRES)
     stated = None
     if positions is not None:
+        positions = _read(positions)
         axes = [_axis(positions, axis) for axis in range(3)]
     elif {"x", "y", "z"} <= set(result.variables):
         axes, stated = list("xyz"), result["x"].attrs.get("units")
@@ -84,6 +87,12 @@ def distances(points: Floats, group: Group) -> Floats:
     seeds, targets = group.ends(points)
     # On a regular grid, rounding errors would split equal distances differently in each unit.
     return np.asarray(np.linalg.norm(seeds - targets, axis=-3).round(9))
+
+
+def _read(positions: Any) -> Any:
+    if isinstance(positions, Mapping):
+        return {key: as_positions(part) for key, part in positions.items()}
+    return as_positions(positions)
 
 
 def _axis(positions: Any, axis: int) -> Table:

@@ -239,3 +239,10 @@ def test_bad_arguments_of_the_sweep(arguments):
 def test_a_result_too_large_points_to_the_sweep():
     with pytest.raises(MemoryError, match="kuramoto_sweep"):
         kuramoto([0.1] * 1000, n_steps=10**10)
+
+
+def test_a_cluster_gives_the_same_sweep(client):
+    couplings = np.linspace(0, 0.3, 21)
+    options = {"n_oscillators": 50, "n_steps": 3000, "n_null": 6, "random_state": 3}
+    spread = fc.simulate.kuramoto_sweep(couplings, client=client, **options)
+    xr.testing.assert_identical(spread, fc.simulate.kuramoto_sweep(couplings, **options))
