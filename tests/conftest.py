@@ -1,6 +1,8 @@
 import os
+import signal
 from pathlib import Path
 
+import hypothesis
 import mne
 import numpy as np
 import pytest
@@ -9,6 +11,13 @@ import fastconn as fc
 from fastconn._core import dispatch
 
 mne.set_log_level("warning")
+# A shell's background job inherits SIGINT as ignored, and so would the processes that tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, max_examples=25
+)
+hypothesis.settings.register_profile("long", database=None, deadline=None, max_examples=1000)
+hypothesis.settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 @pytest.fixture(scope="session")

@@ -117,6 +117,9 @@ INLINE void add_tile(const int pass, const fc_panel *x, ptrdiff_t n_seeds, const
         ptrdiff_t row = 0;
         for (; row + n_rows <= n_seeds; row += n_rows)
             add_rows(pass, n_rows, x, row, y, lane, n, sums);
+        /* A single row waits on its own sums. Seeds beyond the last are zero, and do no harm. */
+        for (; n_rows >= 4 && row + 1 < n_seeds; row += 4)
+            add_rows(pass, 4, x, row, y, lane, n, sums);
         for (; row < n_seeds; row++)
             add_rows(pass, 1, x, row, y, lane, n, sums);
     }
