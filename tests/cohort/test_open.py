@@ -115,6 +115,7 @@ def test_participants_become_coordinates(record, out, tmp_path):
 def test_statistics_take_it_as_it_is(out, rng):
     group = fc.simulate.cohort(6, 12, [8, 16], random_state=0)
     group["wpli_significant"] = group.wpli > group.wpli.median()
+    group.attrs["alpha"] = 0.05
     group = group.assign_coords(score=("subject", rng.standard_normal(6)))
     parts = {name: group.sel(subject=name).drop_vars("score") for name in group.subject.values}
     people = group.score.to_series().to_frame()
