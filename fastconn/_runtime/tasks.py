@@ -1,5 +1,6 @@
 """Running many tasks, in this process or on a Dask cluster."""
 
+import asyncio
 import itertools
 import os
 import secrets
@@ -171,15 +172,24 @@ def _work(
 
 def _share_of_host() -> int:
     """Ask at every task, since workers come and go."""
-    from distributed import get_client, get_worker
+    from distributed import get_worker
     from distributed.comm import get_address_host
 
-    client, address, own = get_client(), get_worker().address, allowance()
-    host = get_address_host(address)
-    client.set_metadata(["fastconn", host, address], list(own))
-    known = {key: Allowance(*row) for key, row in client.get_metadata(["fastconn", host]).items()}
-    slots = {key: n for key, n in client.nthreads().items() if get_address_host(key) == host}
-    return share(own, slots, known)
+    worker, own = get_worker(), allowance()
+    host = get_address_host(worker.address)
+
+    # Over the worker's own connection: a client in a worker prints tracebacks when that closes.
+    async def ask() -> tuple[dict[str, Any], dict[str, int]]:
+        scheduler = worker.scheduler
+        await scheduler.set_metadata(keys=["fastconn", host, worker.address], value=list(own))
+        return await scheduler.get_metadata(keys=["fastconn", host]), await scheduler.ncores()
+
+    known, slots = asyncio.run_coroutine_threadsafe(ask(), worker.loop.asyncio_loop).result()
+    return share(
+        own,
+        {address: n for address, n in slots.items() if get_address_host(address) == host},
+        {address: Allowance(*row) for address, row in known.items()},
+    )
 
 
 def _whole_number(variable: str) -> int:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -52,6 +53,13 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
             client = stack.enter_context(distributed.Client(**where, set_as_default=False))
         except OSError as error:
             raise ConnectionError(f"No Dask scheduler answers at {scheduler}: {error}") from error
+        if scheduler is None:
+            client.run(_ignore_interrupts)
         if not client.nthreads():
             print("fastconn: The scheduler has no workers yet. Waiting for one.", file=sys.stderr)
         yield client
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the workers too, but it is for this process to close them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

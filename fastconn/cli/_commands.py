@@ -10,6 +10,7 @@ import xarray as xr
 from .._runtime import limits
 from ..io._atomic import check_destination
 from ..io._netcdf import save
+from ..io._save_table import SUFFIXES, save_table
 from ..measures import _connectivity, _cross_frequency
 from ..measures._table import MEASURES
 from ..signals._from_files import read_file
@@ -83,7 +84,7 @@ def connectivity(
         n_threads=n_threads,
         progress=False if quiet else None,
     )
-    save(result, output, overwrite)
+    _write(result, output, overwrite)
     if not quiet:
         _report(result, output, start)
 
@@ -143,7 +144,7 @@ def cross_frequency(
         n_threads=n_threads,
         progress=False if quiet else None,
     )
-    save(result, output, overwrite)
+    _write(result, output, overwrite)
     if not quiet:
         _report(result, output, start)
 
@@ -177,6 +178,10 @@ def _check_output(output: Path, recording: Path, overwrite: bool) -> None:
     if output.exists() and recording.exists() and output.samefile(recording):
         raise ValueError(f"{output} is the recording itself. Choose another name for the output.")
     check_destination(output, overwrite)
+
+
+def _write(result: xr.Dataset, output: Path, overwrite: bool) -> None:
+    (save_table if output.suffix.lower() in SUFFIXES else save)(result, output, overwrite=overwrite)
 
 
 def _report(result: xr.Dataset, output: Path, start: float) -> None:

@@ -10,7 +10,9 @@ from ..signals._frequencies import Freqs, Span
 Recording = Annotated[
     Path, Argument(help="Any file that MNE reads, or a .npy array.", show_default=False)
 ]
-Output = Annotated[Path, Option("--output", "-o", help="The NetCDF file to write.")]
+Output = Annotated[
+    Path, Option("--output", "-o", help="The file to write: .nc, or .csv for a table.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 Measures = Annotated[list[str] | None, Option(help="One or more measures.", metavar="NAME...")]
 Fmin = Annotated[float | None, Option(help="Lowest frequency in Hz.")]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from .._runtime import notices
+from .._runtime.limits import serial_blas
 from ..io._netcdf import save
 from ..signals._from_files import existing, reading
 from ..signals._source_model import SourceModel
@@ -78,7 +79,9 @@ def _analyse(
         from ..source import Beamformer
 
         files = {name: given.pop(name) for name in MODEL_FILES if name in given}
-        given["source"] = (given.get("source") or Beamformer)(files.pop("forward"), **files)
+        # BLAS rounds differently on a worker's one thread than on many.
+        with serial_blas():
+            given["source"] = (given.get("source") or Beamformer)(files.pop("forward"), **files)
     # A function that hands its **options on is taken to hand them to fastconn.
     hands_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
     for name, value in {"n_threads": n_threads, "progress": False}.items():

@@ -40,6 +40,11 @@ def test_a_failure_shows_in_the_status_and_the_rest_goes_on(run, tmp_path):
     assert table.wpli[0] == pytest.approx(fc.connectivity("a.npy", [10], sfreq=100).wpli[0, 0, 1])
 
 
+def test_one_recording_straight_to_a_table(run):
+    assert run("connectivity a.npy -o a.csv --sfreq 100 --freqs 10 20")[0] == 0
+    assert fc.read_table("a.csv").seed.tolist() == list("001122") * 2
+
+
 def test_cross_frequency_on_a_scheduler(run, client):
     options = "--analysis cross-frequency --sfreq 100 --freqs 5 --ratios 2 3 --random-state 1 -q"
     line = f"cohort a.npy b.npy -o out {options} --scheduler {client.scheduler.address}"
