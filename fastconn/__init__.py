@@ -25,12 +25,13 @@ from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
     from . import leakage as leakage
+    from . import plot as plot
     from . import preprocess as preprocess
     from . import simulate as simulate
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("leakage", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = ("leakage", "plot", "preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",

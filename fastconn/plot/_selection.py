@@ -1,0 +1,251 @@
+"""The part of a result that a picture shows, and its means, read in pieces."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.arrays import Floats, Indices, Mask
+from .._runtime.arguments import choice, number, suggestion
+from .._runtime.notices import listing
+from ..stats._group import FLAGS, divide, labels, places
+from ._canvas import name_of
+from ._quantity import Quantity
+
+Result = xr.Dataset | xr.DataArray
+Keep = str | xr.DataArray | None
+
+PAIR = ("seed", "target")
+_PLURALS = {"freq": "frequencies", "time": "times"}
+_VALUES_AT_ONCE = 2**22
+# A frequency is taken for its neighbour within half an octave, and no further.
+_NEAR = 2**0.5
+
+
+def measures_of(result: xr.Dataset) -> list[str]:
+    """Return the variables that hold a value per connection, and are no flags."""
+    return [
+        str(name)
+        for name, array in result.data_vars.items()
+        if "target" in array.dims and array.dtype.kind == "f" and not str(name).endswith(FLAGS)
+    ]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One variable, narrowed but not yet read. A dimension narrowed to one place stays."""
+
+    #: What it came from, for positions and attributes.
+    result: xr.Dataset
+    array: xr.DataArray
+    quantity: Quantity
+    mask: xr.DataArray | None = None
+    #: The choices that the dimensions' own labels do not tell.
+    notes: tuple[str, ...] = ()
+    #: True for only the pairs of a node with itself, False for only the others.
+    local: bool | None = None
+    #: Whether values are read as their distance from this one.
+    origin: float | None = None
+
+    @classmethod
+    def of(
+        cls, result: Result, measure: str | None, select: Mapping[str, Any], mask: Keep = None
+    ) -> "Selection":
+        if isinstance(result, xr.DataArray):
+            array, result = result, xr.Dataset(coords=result.coords, attrs=result.attrs)
+            if measure not in (None, array.name):
+                raise ValueError(f"result is the DataArray {array.name!r}, not {measure!r}.")
+        elif isinstance(result, xr.Dataset):
+            names = [str(name) for name in result.data_vars]
+            first = next(iter(measures_of(result) or names), None)
+            array = result[choice("measure", first if measure is None else measure, names)]
+        else:
+            raise TypeError(
+                f"result must be an xarray Dataset or DataArray, not {type(result).__name__}. "
+                "Read a file with fastconn.load."
+            )
+        if array.dtype.kind not in "fiub":
+            raise TypeError(f"{array.name} must hold real numbers, not {array.dtype}.")
+        if not array.size:
+            raise ValueError(f"{array.name} is empty: its sizes are {dict(array.sizes)}.")
+        # What the user has selected already. Not the subject: that would read a lazy file.
+        scalars = [dim for dim in ("freq", "band", "ratio", "time", *PAIR) if dim in array.coords]
+        if scalars := [dim for dim in scalars if not array[dim].dims]:
+            array = array.expand_dims(scalars)
+        found = cls(result, array, Quantity.of(array), _aligned(mask, result, array))
+        for key, wanted in select.items():
+            found = found if wanted is None else found.narrow(key, wanted)
+        return found
+
+    def require(self, picture: str, *dims: str) -> None:
+        if missing := [dim for dim in dims if dim not in self.array.dims]:
+            raise ValueError(
+                f"{picture} needs the dimension {' and '.join(missing)}, but "
+                f"{self.quantity.name} has only: {listing(self.array.dims)}."
+            )
+
+    def size(self, dim: Hashable) -> int:
+        return self.array.sizes.get(dim, 1)
+
+    def names(self, dim: str) -> list[str]:
+        return [str(name) for name in self.array[dim].values]
+
+    def along(self, key: str) -> dict[str, xr.DataArray]:
+        """Return a coordinate's values on each dimension that it can narrow."""
+        found = {str(dim): {str(dim): self.array[dim]} for dim in self.array.dims}
+        for name, coord in self.array.coords.items():
+            if coord.ndim == 1:
+                found[str(name)] = {str(coord.dims[0]): coord}
+        ends = [dim for dim in PAIR if dim in self.array.dims]
+        if ends and "node" in self.result.dims and key in self.result.coords:
+            coord = self.result[key]
+            if coord.dims == ("node",):
+                return {dim: coord.reindex(node=self.array[dim].values) for dim in ends}
+        if key not in found:
+            raise ValueError(
+                f"{self.quantity.name} has no {key!r} to select by.{suggestion(key, found)} "
+                f"It has: {listing(found, most=20)}."
+            )
+        return found[key]
+
+    def narrow(self, key: str, wanted: Any) -> "Selection":
+        coords = self.along(key)
+        found = self.take({dim: _find(key, coord.values, wanted) for dim, coord in coords.items()})
+        if key in self.array.dims or key == "node":
+            return found
+        text = " to ".join(map(str, wanted)) if isinstance(wanted, tuple) else None
+        return replace(found, notes=(*self.notes, f"{key} {text or listing(np.ravel(wanted), 3)}"))
+
+    def take(self, where: Mapping[Any, Any]) -> "Selection":
+        mask = None if self.mask is None else self.mask.isel(where, missing_dims="ignore")
+        return replace(self, array=self.array.isel(where), mask=mask)
+
+    def pooled(self, local: bool | None) -> "Selection":
+        """Prepare for a mean over connections, in which opposite directions must not cancel."""
+        if not set(PAIR) <= set(self.array.dims):
+            return self
+        diagonal = self.diagonal()
+        found = replace(self, local=bool(diagonal.all() if local is None else local))
+        if self.quantity.direction == "lead" and diagonal.size > 1:
+            return replace(found, quantity=self.quantity.magnitude(), origin=self.quantity.neutral)
+        return found
+
+    def diagonal(self) -> Mask:
+        rows = self.array.get_index("seed").get_indexer(self.array.get_index("target"))
+        return np.arange(self.size("seed"))[:, None] == rows
+
+    def mean(self, *keep: str) -> Floats:
+        """Average over all other dimensions, without what is NaN. Phases are averaged as angles."""
+        dims = [*keep, *(dim for dim in self.array.dims if dim not in keep)]
+        shape = [self.size(dim) for dim in keep]
+        if math.prod(shape) == self.array.size:
+            return self._read({}, dims).reshape(shape)
+        totals = np.zeros(shape, complex if self.quantity.cyclic else float)
+        counts, rest = np.zeros(shape, np.int64), tuple(range(len(keep), len(dims)))
+        for where in self._pieces():
+            values = self._read(where, dims)
+            known = np.isfinite(values)
+            terms = np.exp(1j * np.where(known, values, 0)) if self.quantity.cyclic else values
+            at = tuple(where.get(dim, slice(None)) for dim in keep)
+            totals[at] += np.where(known, terms, 0).sum(rest, totals.dtype)
+            counts[at] += known.sum(rest)
+        means = divide(totals, counts) if not self.quantity.cyclic else np.angle(totals)
+        return np.where(counts > 0, means, np.nan)
+
+    def describe(self, *shown: str) -> list[str]:
+        """Say what was chosen, and what was averaged, along the dimensions that are not shown."""
+        chosen, averaged = [], []
+        for dim in map(str, self.array.dims):
+            values = self.array[dim].values
+            if dim in shown or (self.local is not None and dim in PAIR and len(values) > 1):
+                continue
+            if len(values) == 1:
+                bare = dim in ("freq", "band", "time")
+                chosen.append(("" if bare else f"{dim} ") + name_of(dim, values[0]))
+            elif dim in ("freq", "time") and values.dtype.kind in "fiu":
+                first = name_of(dim, values.min()).split()[0]
+                averaged.append(f"{first} to {name_of(dim, values.max())}")
+            else:
+                averaged.append(f"{len(values):,} {_PLURALS.get(dim, dim + 's')}")
+        if self.local is not None and self.size("seed") * self.size("target") > 1:
+            averaged.insert(0, "nodes" if self.local else "connections")
+        if self.local:
+            chosen.insert(0, "local coupling")
+        if "strength" in self.result and (measure := self.result.attrs.get("measure")):
+            # A density does not say by its name what it counts.
+            chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure).upper())
+        last = [" and ".join(filter(None, [", ".join(averaged[:-1]), *averaged[-1:]]))]
+        masked = ["masked"] * (self.mask is not None)
+        return [*chosen, *self.notes, *masked, *(f"mean over {text}" for text in last if text)]
+
+    def _pieces(self) -> Iterator[dict[Hashable, slice]]:
+        """Split into single subjects, and further while the pieces are large."""
+        steps, size = {}, self.array.size
+        for dim in sorted(self.array.dims, key=lambda dim: dim != "subject"):
+            if dim not in PAIR and (dim == "subject" or size > _VALUES_AT_ONCE):
+                size //= self.size(dim)
+                steps[dim] = 1 if dim == "subject" else max(1, _VALUES_AT_ONCE // size)
+                size *= steps[dim]
+        for index in np.ndindex(*(-(-self.size(dim) // step) for dim, step in steps.items())):
+            yield {
+                dim: slice(at * step, (at + 1) * step)
+                for at, (dim, step) in zip(index, steps.items(), strict=True)
+            }
+
+    def _read(self, where: Mapping[Hashable, slice], dims: list[Hashable]) -> Floats:
+        def load(variable: Any) -> Any:
+            # Indexing comes first: any other operation would load the whole of a file.
+            return variable.isel(where, missing_dims="ignore").compute().set_dims(dims).values
+
+        values = load(self.array.variable)
+        values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+        if self.mask is not None:
+            values = np.where(load(self.mask.variable) == 1, values, np.nan)
+        if self.local is not None:
+            values = np.where(load(xr.Variable(PAIR, self.diagonal())) == self.local, values, np.nan)
+        return values if self.origin is None else abs(values - self.origin)
+
+
+def _aligned(mask: Keep, result: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:
+    if mask is None:
+        return None
+    if isinstance(mask, str):
+        mask = result[choice("mask", mask, map(str, result.data_vars))]
+    elif not isinstance(mask, xr.DataArray) or mask.dtype != bool:
+        raise TypeError("mask must be the name of a variable, or a boolean DataArray.")
+    if unknown := set(mask.dims) - set(array.dims):
+        raise ValueError(f"mask has dimensions that {array.name} lacks: {listing(unknown)}.")
+    for dim in mask.dims:
+        if (own := labels("mask", mask, dim)) != (wanted := labels("result", array, dim)):
+            mask = mask.isel({dim: places("mask", dim, own, wanted)})
+    return mask
+
+
+def _find(key: str, values: Any, wanted: Any) -> Indices:
+    """Return the places of a value, of a list of them, or within a tuple (low, high)."""
+    if values.dtype.kind not in "fiu":
+        texts = np.array([str(value) for value in values])
+        chosen = [choice(key, str(one), dict.fromkeys(texts.tolist())) for one in np.ravel(wanted)]
+        found = [np.flatnonzero(texts == text) for text in dict.fromkeys(chosen)]
+    elif isinstance(wanted, tuple) and len(wanted) == 2:
+        low, high = (number(key, bound) for bound in wanted)
+        slack = 1e-6 * max(abs(low), abs(high))
+        found = [np.flatnonzero((low - slack <= values) & (values <= high + slack))]
+    else:
+        near = [_nearest(key, values, number(key, one)) for one in np.ravel(wanted).tolist()]
+        found = [np.flatnonzero(values == value) for value in dict.fromkeys(near)]
+    if not found or not all(map(len, found)):
+        has = listing((name_of(key, value) for value in dict.fromkeys(values)), most=30)
+        raise ValueError(f"The result has no {key} at {wanted!r}. It has: {has}.")
+    return np.concatenate(found)
+
+
+def _nearest(key: str, values: Floats, wanted: float) -> float:
+    nearest = values[np.argmin(abs(values - wanted))]
+    if key == "freq":
+        return nearest if nearest / _NEAR <= wanted <= nearest * _NEAR else wanted
+    reach = np.diff(np.sort(values)).max(initial=1e-9) if key == "time" else 0
+    return nearest if abs(nearest - wanted) <= reach else wanted

@@ -1,0 +1,114 @@
+"""The nodes on the page: a flattened head, or the brain seen from its sides."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._core.arrays import Floats
+from .._runtime.arguments import choice
+from . import _canvas as canvas
+from ._brain import BOX, SIDES
+from ._places import Places, head_centre
+
+View = str | Sequence[str] | None
+
+_GAP, _BAR = 0.012, 0.05
+_FILL, _OUTLINE = "#f6f7f8", "#8d949c"
+_TEXT: dict[str, Any] = {"color": canvas.MUTED, "fontsize": "small", "ha": "center"}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Axes with the outlines drawn."""
+
+    ax: Axes
+    #: For each view, the nodes' places (nodes, 2) on the page.
+    panels: list[Floats]
+    #: Half the width of a head, in the page's units and in typographic points.
+    radius: float
+    points: float
+    is_head: bool
+
+
+def set_stage(places: Places, view: View, ax: Axes | None) -> Stage:
+    if view is None:
+        view = "head" if places.on_head else ("left", "top", "back")
+    if isinstance(view, str) and view == "head":
+        return _head(places, canvas.axes(ax, 5.8, 4.8))
+    names = [view] if isinstance(view, str) else list(view)
+    options = ["head", *SIDES] if isinstance(view, str) else SIDES
+    sides = [choice("view", name, options) for name in names or [""]]
+    size = (5.4, 4.8) if len(sides) == 1 else (1.2 + 2.9 * len(sides), 3.7)
+    return _brain(places, sides, canvas.axes(ax, *size))
+
+
+def _head(places: Places, ax: Axes) -> Stage:
+    """Flatten the sensors so that distances from the top of the head are kept."""
+    x, y, z = (places.points - head_centre(places.points[places.known])).T
+    flat = np.arctan2(np.hypot(x, y), z) * np.exp(1j * np.arctan2(y, x))
+    flat /= max(np.nanmax(abs(flat)) / 0.93, 1.75)
+
+    around = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
+    ear = 1 + 0.075 * around.real + 0.17j * around.imag
+    nose = np.array([-0.13 + 0.98j, -0.02 + 1.12j, 1.125j, 0.02 + 1.12j, 0.13 + 0.98j])
+    for shape in (ear, -ear, nose, around):
+        ax.fill(shape.real, shape.imag, facecolor=_FILL, edgecolor=_OUTLINE, lw=1.2, zorder=0)
+    for side, name in ((-1, "L"), (1, "R")):
+        ax.text(1.07 * side, 0.27, name, **_TEXT)
+    scale = _frame(ax, (-1.14, 1.14), (-1.04, 1.15))
+    return Stage(ax, [np.column_stack([flat.real, flat.imag])], 1, scale, True)
+
+
+def _brain(places: Places, sides: list[str], ax: Axes) -> Stage:
+    points = _in_mni(places)
+    panels, left, reach = [], 0.0, 0.0
+    for side in (SIDES[name] for name in sides):
+        flat, outline = points @ side.axes.T, np.vstack(side.shapes)
+        both = np.vstack([outline, flat[places.known]])
+        low, high = both.min(axis=0), both.max(axis=0)
+        shift = np.array([left - low[0], -(low[1] + high[1]) / 2])
+        for shape in side.shapes:
+            ax.fill(*(shape + shift).T, facecolor=_FILL, edgecolor=_OUTLINE, lw=1.1, zorder=0)
+        for line in side.lines:
+            ax.plot(*(line + shift).T, color=canvas.FAINT, lw=1.1, zorder=0.5)
+        first, (last, top) = outline[:, 0].min() + shift[0], outline.max(axis=0) + shift
+        for at, name in zip((first + 0.012, last - 0.012), side.ends, strict=True):
+            ax.text(at, top - 0.008, name, **_TEXT)
+        panels.append(flat + shift)
+        left, reach = left + high[0] - low[0] + _GAP, max(reach, (high[1] - low[1]) / 2)
+    ax.plot([0, _BAR], [-reach - 0.003] * 2, color=canvas.MUTED, lw=1.5, solid_capstyle="butt")
+    ax.text(_BAR / 2, -reach - 0.006, f"{100 * _BAR:g} cm", va="top", **_TEXT)
+    scale = _frame(ax, (-0.004, left - _GAP + 0.004), (-reach - 0.016, reach + 0.004))
+    return Stage(ax, panels, 0.075, 0.075 * scale, False)
+
+
+def _in_mni(places: Places) -> Floats:
+    if places.frame == "mni":
+        return places.points
+    points = mne.transforms.apply_trans(_head_to_mni(), places.points)
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    if (high - low < 0.7 * (BOX[1] - BOX[0])).any():
+        return points
+    # Ears, and so head frames, differ by centimetres. Nodes that fill a brain show where it is.
+    shift = BOX.mean(axis=0) - (low + high) / 2
+    shift[2] = BOX[1, 2] - 0.003 - high[2]
+    return points + shift
+
+
+def _frame(ax: Axes, across: tuple[float, float], up: tuple[float, float]) -> float:
+    """Return about how many typographic points a unit of the page takes."""
+    width, height = canvas.inches(ax)
+    ax.set(xlim=across, ylim=up, aspect="equal")
+    ax.set_axis_off()
+    return 72 * min(width / (across[1] - across[0]), height / (up[1] - up[0]))
+
+
+@functools.cache
+def _head_to_mni() -> Any:
+    return mne.read_trans(str(files("mne") / "data" / "fsaverage" / "fsaverage-trans.fif"))
