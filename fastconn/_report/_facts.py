@@ -1,0 +1,168 @@
+"""What a result tells of the data behind it, as text for the page."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.arrays import Floats, Mask
+from .._runtime.notices import listing
+from ..measures._table import MEASURES
+from ..plot._canvas import name_of
+from ..plot._selection import PAIR, Selection, measures_of
+
+Rows = list[tuple[str, str]]
+
+_DRAWN = (*MEASURES, "cfs", "pac", "oaec_corrected")
+_KINDS = {
+    "eeg": "EEG channel",
+    "mag": "magnetometer",
+    "grad": "gradiometer",
+    "seeg": "SEEG contact",
+    "ecog": "ECoG contact",
+    "dbs": "DBS contact",
+}
+
+
+def counted(n: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{n:,} {noun if n == 1 else plural}"
+
+
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def span(values: Any, form: str = ",.0f") -> str:
+    """Return one value, or the range of several."""
+    low, high = (format(extreme(values), form) for extreme in (np.nanmin, np.nanmax))
+    return low if low == high else f"{low} to {high}"
+
+
+class Facts:
+    def __init__(self, result: xr.Dataset) -> None:
+        if not isinstance(result, xr.Dataset):
+            raise TypeError(
+                f"result must be the whole Dataset of an analysis, not {type(result).__name__}."
+            )
+        self.measures = [
+            name
+            for name in measures_of(result)
+            if name in _DRAWN and set(PAIR) <= set(result[name].dims) and result[name].size
+        ]
+        if not self.measures:
+            raise ValueError(
+                "A report needs a measure between seeds and targets, as connectivity or "
+                f"cross_frequency gives, but this has: {listing(result.data_vars) or 'nothing'}."
+            )
+        self.result, self.attrs = result, result.attrs
+        self.analysis = str(self.attrs.get("analysis", ""))
+        self.is_cohort = "subject" in result.dims
+        self.nodes = [str(name) for name in result["target"].values]
+
+    def numbers(self, name: str) -> Floats | None:
+        """Return a figure of the recording, or each subject's."""
+        found = self.result[name].values if name in self.result.variables else self.attrs.get(name)
+        values = np.ravel(np.nan if found is None else found)
+        return values if values.dtype.kind in "fiu" and np.isfinite(values).any() else None
+
+    @cached_property
+    def absent(self) -> Mask:
+        """Return (subjects, nodes): whether a node has no value at all."""
+        chosen = Selection.of(self.result, self.measures[0], {})
+        # A node that is the only seed has nothing in its own column.
+        means = chosen.mean(*["subject"] * self.is_cohort, "target").reshape(-1, len(self.nodes))
+        if chosen.size("seed") == 1:
+            means = np.where(chosen.diagonal()[0], 0, means)
+        return np.asarray(np.isnan(means))
+
+    @property
+    def node_kinds(self) -> str:
+        if "source_method" in self.attrs:
+            parcels = "source_weighting" in self.attrs
+            return counted(len(self.nodes), "parcel" if parcels else "source")
+        if "ch_type" not in self.result.coords or self.result.ch_type.dims != ("node",):
+            return counted(len(self.nodes), "node")
+        kinds = Counter(self.result.ch_type.reindex(node=self.nodes).values.tolist())
+        return joined([counted(n, _KINDS.get(k, f"{k} channel")) for k, n in kinds.items()])
+
+    @property
+    def frequencies(self) -> str:
+        if (freqs := self.numbers("freq")) is not None:
+            if len(freqs) <= 4:
+                return joined([f"{freq:.4g}" for freq in freqs]) + " Hz"
+            return f"{len(freqs)} frequencies from {span(freqs, '.3g')} Hz"
+        if "band" not in self.result.coords:
+            return ""
+        names = [str(name) for name in np.ravel(self.result.band)]
+        low, high = self.numbers("fmin"), self.numbers("fmax")
+        if low is not None and high is not None:
+            names = [f"{n} ({span(e, '.3g')} Hz)" for n, *e in zip(names, low, high, strict=True)]
+        return joined(names)
+
+    @property
+    def headline(self) -> Rows:
+        """Return a few figures, each with what it counts."""
+        sizes = self.result.sizes
+        nouns = {"subject": "subject", "target": "node", "freq": "frequency", "band": "band"}
+        nouns |= {"ratio": "ratio", "time": "time"}
+        rows = [counted(sizes[dim], noun).partition(" ")[::2] for dim, noun in nouns.items() if dim in sizes]
+        clean, whole = self.numbers("clean_duration"), self.numbers("duration")
+        if clean is not None and whole is not None:
+            share = np.floor(1000 * np.nansum(clean) / np.nansum(whole) + 1e-9) / 10
+            rows.append((f"{share:g}%", "of the time used"))
+        return rows
+
+    @property
+    def data(self) -> Rows:
+        rows: Rows = [("Nodes", self.node_kinds)]
+        if (n_seeds := self.result.sizes["seed"]) != len(self.nodes):
+            rows.append(("Seeds", f"{n_seeds:,}: {listing(self.result.seed.values, 20)}"))
+        if self.absent.any():
+            lost = [self.nodes[index] for index in np.flatnonzero(self.absent.any(axis=0))]
+            rows.append(("Without values" + " in some" * self.is_cohort, listing(lost, 40)))
+        for heading, name, form, unit in (
+            ("Sampling rate", "sfreq", ".6g", " Hz"),
+            ("Recorded", "duration", ",.1f", " s"),
+            ("Used", "clean_duration", ",.1f", " s"),
+            ("Epochs", "n_epochs", ",.0f", ""),
+            ("Clean segments", "n_segments", ",.0f", ""),
+        ):
+            values = self.numbers(name)
+            if values is not None and (name != "n_epochs" or np.nanmax(values) > 1):
+                rows.append((heading, span(values, form) + unit))
+            if name == "clean_duration" and (cut := self.cut) is not None:
+                rows.append(("Cut out", f"{span(cut, ',.1f')} s" if np.nanmax(cut) else "nothing"))
+        if self.frequencies:
+            heading = "Low frequencies" if "ratio" in self.result.coords else "Frequencies"
+            rows.append((heading, self.frequencies))
+        if (ratios := self.numbers("ratio")) is not None:
+            rows.append(("Ratios", ", ".join(name_of("ratio", ratio) for ratio in ratios)))
+        if (times := self.numbers("time")) is not None:
+            rows.append(("Times", f"{span(times, '.4g')} s"))
+        if (samples := self.numbers("n_samples")) is not None and (samples > 0).any():
+            rows.append(("Samples behind a value", span(samples[samples > 0])))
+        return rows
+
+    @property
+    def cut(self) -> Floats | None:
+        clean, whole = self.numbers("clean_duration"), self.numbers("duration")
+        return None if clean is None or whole is None else whole - clean
+
+    @property
+    def warnings(self) -> list[str]:
+        return str(self.attrs.get("warnings", "")).splitlines()
+
+    @property
+    def failures(self) -> Rows:
+        return []
+
+    @property
+    def subjects(self) -> tuple[list[str], list[list[str]]]:
+        return [], []
+
+    @property
+    def parameters(self) -> Rows:
+        return [(str(key), str(value)) for key, value in self.attrs.items() if key != "warnings"]

@@ -1,0 +1,180 @@
+"""Which pictures a result gets, and their captions."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import scipy.signal
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import plot
+from .._runtime.progress import bar
+from ..measures._average import band_members
+from ..plot import _canvas as canvas
+from ..plot._curves import spectral_dim
+from ..plot._places import find_places
+from ..plot._selection import Selection
+from ..stats import connection_density
+from ._facts import Facts
+
+_DPI = 140
+_MOST_PANELS = 6
+_MOST_GROUPS = 4
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: str
+    width: int
+    height: int
+    small: bool
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    heading: str
+    pictures: list[Picture]
+    #: What the small pictures have in common.
+    note: str = ""
+
+
+def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
+    result, sections = facts.result, []
+    with (
+        canvas.offscreen(),
+        matplotlib.style.context("default"),
+        bar(progress, len(facts.measures), "Report") as advance,
+    ):
+        for measure in facts.measures:
+            chosen = Selection.of(result, measure, {})
+            draw = _across if "ratio" in chosen.array.dims else _within
+            pictures = list(draw(chosen))
+            note = _NETWORKS if any(picture.small for picture in pictures) else ""
+            sections.append(Section(measure, chosen.quantity.label, pictures, note))
+            advance(1)
+        if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
+            caption = "The power of the nodes. Coupling is estimated best where a rhythm stands out."
+            figure = plot.spectrum(result, "power")
+            sections.append(Section("power", "Power", [_picture(figure, caption)]))
+    return sections
+
+
+_NETWORKS = (
+    "The strongest connections in each part of the spectrum. They are ranked, not tested, so noise "
+    "has its strongest too. Each picture has its own colour scale."
+)
+
+
+def _within(chosen: Selection) -> Iterator[Picture]:
+    result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
+    timed, focus, where = chosen.size("time") > 1, {}, ""
+    if chosen.size(dim) > 1:
+        index, peaked = _peak(chosen.pooled(None).mean(dim), dim == "freq")
+        focus = {dim: chosen.array[dim].values[index].item()}
+        where = ", at the clearest peak of the spectrum" if peaked else ", where the mean is highest"
+        if timed:
+            caption = "The mean over connections in time. Grey marks where there are too few samples."
+            yield _picture(plot.time_frequency(result, measure), caption)
+    by = _groups(result)
+    if timed:
+        yield _picture(plot.time_course(result, measure, by=by, **focus), f"The course in time{where}.")
+    if focus or chosen.size("subject") > 1:
+        caption = "How coupling depends on frequency. Chance values are larger at low frequencies, "
+        caption += "which have fewer independent samples."
+        if dim in chosen.array.dims:
+            yield _picture(plot.spectrum(result, measure, by=by), caption)
+    yield _picture(plot.matrix(result, measure, **focus), f"Every pair{where}. Grey is undefined.")
+    if chosen.size("target") > 2 and not chosen.quantity.cyclic:
+        network = _network(chosen, small=True)
+        for name, select in _parts(chosen, dim).items():
+            yield _picture(network(**select), name, small=True)
+
+
+def _across(chosen: Selection) -> Iterator[Picture]:
+    result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
+    local = "Coupling within nodes. Grey cells are beyond the sampling rate."
+    if chosen.size("target") == 1:
+        yield _picture(plot.comodulogram(result, measure), local)
+        return
+    caption = "Coupling between nodes. Chance values are larger at low frequencies."
+    yield _picture(plot.comodulogram(result, measure, local=False), caption)
+    yield _picture(plot.comodulogram(result, measure, local=True), local)
+    cells, where = chosen.pooled(False).mean(dim, "ratio"), "where the mean is highest"
+    if not np.isfinite(cells).any():
+        return
+    tested = f"{measure}_genuine" in result and "alpha" in result.attrs and dim == "freq"
+    if tested:
+        summary = connection_density(result, measure, random_state=0, progress=False)
+        caption = "The share of connections that are significant, beyond chance."
+        yield _picture(plot.density(summary), caption)
+        caption = "The same without those that a non-sinusoidal rhythm could explain."
+        yield _picture(plot.density(summary, "corrected_density"), caption)
+        cells = summary.corrected_density.transpose(dim, "ratio").values
+        where = "where the corrected density is highest"
+    row, column = np.unravel_index(np.argmax(np.nan_to_num(cells, nan=-1)), cells.shape)
+    focus = {dim: result[dim].values[row].item(), "ratio": result.ratio.values[column].item()}
+    caption = f"Every pair, {where}. The diagonal is local coupling."
+    yield _picture(plot.matrix(result, measure, **focus), caption)
+    genuine = tested and "subject" not in result.dims
+    figure = _network(chosen, small=False)(mask=f"{measure}_genuine" if genuine else None, **focus)
+    which = "significant connections that pass the triangle test" if genuine else "connections"
+    yield _picture(figure, f"The strongest {which} there, from the slow rhythm to the fast one.")
+
+
+def _network(chosen: Selection, small: bool) -> Callable[..., Figure]:
+    """Return a function that draws in space if the nodes have positions, and else on a ring."""
+    places = find_places(chosen, None, None, None)
+
+    def draw(**select: Any) -> Figure:
+        ax = canvas.axes(None, 4.6, 4.3) if small else None
+        picture: Any = plot.circle
+        if places is not None:
+            picture = partial(plot.connectome, view="head" if places.on_head else "top")
+        n_edges = min(60, max(10, 3 * chosen.size("target") // 2))
+        return picture(chosen.result, chosen.quantity.name, n_edges=n_edges, ax=ax, **select)
+
+    return draw
+
+
+def _parts(chosen: Selection, dim: str) -> dict[str, dict[str, Any]]:
+    """Return a name and a selection for each band, or for each of a few frequencies."""
+    if dim not in chosen.array.dims:
+        return {"": {}}
+    values = chosen.array[dim].values
+    if dim == "band" or len(values) <= _MOST_PANELS:
+        return {canvas.name_of(dim, value): {dim: value} for value in values.tolist()}
+    slow = {"below 1 Hz": {dim: values[values < 1].tolist()}} if values.min() < 1 else {}
+    members = band_members(values, None) if values.max() >= 1 else {}
+    return slow | {name: {dim: values[rows].tolist()} for name, rows in members.items()}
+
+
+def _peak(means: Any, ordered: bool) -> tuple[int, bool]:
+    """Return the most prominent local maximum, or the highest value; and whether it is the first."""
+    filled = np.where(np.isfinite(means), means, np.nanmin(np.append(means, 0)))
+    peaks, found = scipy.signal.find_peaks(filled, prominence=0)
+    if ordered and len(peaks):
+        return int(peaks[np.argmax(found["prominences"])]), True
+    return int(np.argmax(filled)), False
+
+
+def _groups(result: xr.Dataset) -> str | None:
+    """Return the participants' column "group", in any case, if it names a few groups."""
+    for name, coord in result.coords.items():
+        if str(name).lower() == "group" and coord.dims == ("subject",):
+            return str(name) if 1 < coord.to_series().nunique() <= _MOST_GROUPS else None
+    return None
+
+
+def _picture(figure: Figure, caption: str, small: bool = False) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    width, height = (round(_DPI * size) for size in figure.get_size_inches())
+    return Picture(caption, base64.b64encode(buffer.getvalue()).decode(), width, height, small)
