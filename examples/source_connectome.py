@@ -5,7 +5,6 @@ Usage: python examples/source_connectome.py [PICTURE]
 
 import sys
 
-import matplotlib.pyplot as plt
 import mne
 
 import fastconn as fc
@@ -22,9 +21,5 @@ con = fc.connectivity(raw, [20], "imcoh", source=fc.source.Beamformer(forward), 
 seed_map = con.imcoh.squeeze()
 print(f"{motor} couples most with {seed_map.idxmax().item()}; {parietal} was planted.")
 
-figure, axes = plt.subplots(layout="constrained")
-dots = axes.scatter(100 * con.x, 100 * con.y, c=seed_map, cmap="RdBu_r", vmin=-1, vmax=1, s=60)
-axes.plot(100 * con.x.sel(node=motor), 100 * con.y.sel(node=motor), "k*", markersize=15)
-axes.set(aspect=1, xlabel="left to right (cm)", ylabel="back to front (cm)")
-figure.colorbar(dots, label="imaginary coherency with the seed")
+figure = fc.plot.seed_map(con)
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "source_connectome.png")

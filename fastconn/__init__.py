@@ -12,6 +12,7 @@ except ModuleNotFoundError as error:
         "with `pip install .`, start Python from another folder."
     ) from error
 
+from ._report._page import report
 from ._runtime.limits import info
 from ._runtime.notices import DataWarning
 from ._version import __version__
@@ -49,6 +50,7 @@ __all__ = [
     "load",
     "log_freqs",
     "peak_locked",
+    "report",
     "save",
     "time_resolved",
     "wavelet_transform",

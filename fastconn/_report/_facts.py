@@ -2,12 +2,14 @@
 
 from collections import Counter
 from functools import cached_property
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core.arrays import Floats, Mask
+from .._runtime.arguments import choice
 from .._runtime.notices import listing
 from ..measures._table import MEASURES
 from ..plot._canvas import name_of
@@ -16,6 +18,7 @@ from ..plot._selection import PAIR, Selection, measures_of
 Rows = list[tuple[str, str]]
 
 _DRAWN = (*MEASURES, "cfs", "pac", "oaec_corrected")
+_MOST_GROUPS = 7
 _KINDS = {
     "eeg": "EEG channel",
     "mag": "magnetometer",
@@ -42,7 +45,7 @@ def span(values: Any, form: str = ",.0f") -> str:
 
 
 class Facts:
-    def __init__(self, result: xr.Dataset) -> None:
+    def __init__(self, result: xr.Dataset, by: str | None) -> None:
         if not isinstance(result, xr.Dataset):
             raise TypeError(
                 f"result must be the whole Dataset of an analysis, not {type(result).__name__}."
@@ -61,6 +64,7 @@ class Facts:
         self.analysis = str(self.attrs.get("analysis", ""))
         self.is_cohort = "subject" in result.dims
         self.nodes = [str(name) for name in result["target"].values]
+        self.by = _column(result, by)
 
     def numbers(self, name: str) -> Floats | None:
         """Return a figure of the recording, or each subject's."""
@@ -108,7 +112,11 @@ class Facts:
         sizes = self.result.sizes
         nouns = {"subject": "subject", "target": "node", "freq": "frequency", "band": "band"}
         nouns |= {"ratio": "ratio", "time": "time"}
-        rows = [counted(sizes[dim], noun).partition(" ")[::2] for dim, noun in nouns.items() if dim in sizes]
+        rows = [
+            counted(sizes[dim], noun).partition(" ")[::2]
+            for dim, noun in nouns.items()
+            if dim in sizes
+        ]
         clean, whole = self.numbers("clean_duration"), self.numbers("duration")
         if clean is not None and whole is not None:
             share = np.floor(1000 * np.nansum(clean) / np.nansum(whole) + 1e-9) / 10
@@ -157,12 +165,49 @@ class Facts:
 
     @property
     def failures(self) -> Rows:
-        return []
+        return list(self.attrs.get("failures", {}).items())
 
     @property
-    def subjects(self) -> tuple[list[str], list[list[str]]]:
-        return [], []
+    def subjects(self) -> dict[str, list[str]]:
+        """Return the columns of the cohort's table."""
+        if not self.is_cohort:
+            return {}
+        result = self.result
+        table = {"Subject": [str(name) for name in result.subject.values]}
+        if self.by is not None:
+            table[self.by] = result[self.by].to_series().fillna("").astype(str).tolist()
+        if "recording" in result.coords:
+            # Folders tell a reader nothing. This kind of path splits at either slash.
+            table["Recording"] = [PureWindowsPath(str(p)).name for p in result.recording.values]
+        for heading, values in (
+            ("Used (s)", self.numbers("clean_duration")),
+            ("Cut (s)", self.cut),
+        ):
+            if values is not None and len(values) == result.sizes["subject"]:
+                table[heading] = [f"{value:,.1f}" for value in values]
+        table["Nodes"] = [f"{n:,}" for n in (~self.absent).sum(axis=1)]
+        if self.absent.any():
+            table["Without values"] = [listing(np.array(self.nodes)[row]) for row in self.absent]
+        return table
 
     @property
     def parameters(self) -> Rows:
-        return [(str(key), str(value)) for key, value in self.attrs.items() if key != "warnings"]
+        shown = ("warnings", "failures")
+        return [(str(key), str(value)) for key, value in self.attrs.items() if key not in shown]
+
+
+def _column(result: xr.Dataset, by: str | None) -> str | None:
+    """Return the coordinate that splits the subjects into a few groups."""
+    columns = {
+        str(name): coord.to_series().nunique()
+        for name, coord in result.coords.items()
+        if coord.dims == ("subject",)
+    }
+    if by is None:
+        named = (name for name in columns if name.lower() == "group")
+        return next((name for name in named if 1 < columns[name] <= _MOST_GROUPS), None)
+    if not columns:
+        raise ValueError(f"by={by!r} needs a cohort, but this result is of one recording.")
+    if not 0 < (n := columns[choice("column", by, columns)]) <= _MOST_GROUPS:
+        raise ValueError(f"{by} has {n} values. Choose a column with 1 to {_MOST_GROUPS} groups.")
+    return by

@@ -18,7 +18,9 @@ _CROSS = {
 
 def methods(facts: Facts) -> str:
     if facts.analysis.startswith("simulate."):
-        return f"These values were simulated by fastconn.{facts.analysis}, with the parameters below."
+        return (
+            f"These values were simulated by fastconn.{facts.analysis}, with the parameters below."
+        )
     steps = (_data, _wavelets, _sources, _measures, _pooling, _tests, _afterwards)
     return " ".join(sentence for step in steps for sentence in step(facts))
 
@@ -34,7 +36,9 @@ def _data(facts: Facts) -> list[str]:
         found.append(f"Only the connections of {counted(n_seeds, 'seed')} were considered.")
     sfreq, whole, clean = map(facts.numbers, ("sfreq", "duration", "clean_duration"))
     if sfreq is not None and whole is not None and clean is not None:
-        text = f"The data were sampled at {span(sfreq, '.6g')} Hz and lasted {span(whole, ',.1f')} s"
+        text = (
+            f"The data were sampled at {span(sfreq, '.6g')} Hz and lasted {span(whole, ',.1f')} s"
+        )
         if np.nansum(whole - clean) > 0:
             text += (
                 f", of which {span(clean, ',.1f')} s remained after cutting out stretches that "
@@ -51,7 +55,9 @@ def _wavelets(facts: Facts) -> list[str]:
     if (freqs := facts.numbers("freq")) is not None:
         steps = np.diff(np.log2(freqs))
         even = len(freqs) > 4 and np.allclose(steps, steps[0], rtol=1e-4)
-        where = f" at {facts.frequencies}" + (f" ({1 / abs(steps[0]):.3g} per octave)" if even else "")
+        where = f" at {facts.frequencies}" + (
+            f" ({1 / abs(steps[0]):.3g} per octave)" if even else ""
+        )
     if (ratios := facts.numbers("ratio")) is not None:
         where += (
             f", and at {joined([f'{ratio:g}' for ratio in ratios])} times these low frequencies "
@@ -65,7 +71,9 @@ def _wavelets(facts: Facts) -> list[str]:
     ]
     stepped = "step" in facts.attrs and facts.analysis != "event_related"
     step = facts.attrs.get("step")
-    found[1] += f", and the rest were sampled every {step:g} standard deviations." if stepped else "."
+    found[1] += (
+        f", and the rest were sampled every {step:g} standard deviations." if stepped else "."
+    )
     return found
 
 
@@ -77,7 +85,8 @@ def _sources(facts: Facts) -> list[str]:
         found.append(
             f"Sources were estimated with a unit-gain {method.upper()} beamformer, from "
             f"{basis if method == 'dics' else 'the broadband covariance'}"
-            + " after whitening with a noise covariance" * bool(attrs.get("source_whitened"))
+            + " after whitening with a noise covariance"
+            * bool(attrs.get("source_whitened"))
             + f", regularised by {100 * attrs['source_reg']:g}% of its mean eigenvalue. Where the "
             "orientation was free, that of maximal power was taken."
         )
@@ -127,7 +136,9 @@ def _tests(facts: Facts) -> list[str]:
         return []
     how = "one threshold for all pairs, from rotations by a random 10% to 90% of the length"
     if attrs["null"] == "pairwise":
-        rest = [name for name in facts.measures if name in MEASURES and name not in (*_SERIES, "phase")]
+        rest = [
+            name for name in facts.measures if name in MEASURES and name not in (*_SERIES, "phase")
+        ]
         how = "a threshold for each pair, from the spectra of its two signals" + (
             f" ({joined(rest)}: {how})" if rest else ""
         )
@@ -137,7 +148,9 @@ def _tests(facts: Facts) -> list[str]:
     ]
     if "sync" in attrs:
         sync = "wPLI, significant from z = 2 on or at that level if laxer"
-        envelopes = " (for PAC, also the coupling of the fast envelopes)" * ("pac" in facts.measures)
+        envelopes = " (for PAC, also the coupling of the fast envelopes)" * (
+            "pac" in facts.measures
+        )
         found.append(
             "A significant connection was discarded as possibly spurious if local cross-frequency "
             "coupling at one of its ends, together with same-frequency coupling between its ends"

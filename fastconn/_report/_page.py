@@ -21,6 +21,7 @@ def report(
     overwrite: bool = False,
     *,
     title: str | None = None,
+    by: str | None = None,
     progress: bool | None = None,
 ) -> None:
     """Write one HTML page with pictures, the data used, warnings and a methods paragraph.
@@ -38,6 +39,9 @@ def report(
         Whether to replace an existing file.
     title : str, optional
         The heading. By default the kind of analysis.
+    by : str, optional
+        For a cohort, the participants' column whose groups get a curve each. By default "group",
+        if there is one. No other column appears in the page.
     progress : bool, optional
         Whether to show a bar. By default only on a terminal or in a notebook.
     """
@@ -48,7 +52,7 @@ def report(
     from ._methods import methods
     from ._pictures import draw_sections
 
-    facts = Facts(result)
+    facts = Facts(result, by)
     check_destination(path, overwrite)
     kind = _TITLES.get(facts.analysis, "Connectivity") + " of a cohort" * facts.is_cohort
     environment = jinja2.Environment(

@@ -2,15 +2,13 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 import scipy.signal
-import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plot
@@ -21,11 +19,10 @@ from ..plot._curves import spectral_dim
 from ..plot._places import find_places
 from ..plot._selection import Selection
 from ..stats import connection_density
-from ._facts import Facts
+from ._facts import Facts, span
 
 _DPI = 140
 _MOST_PANELS = 6
-_MOST_GROUPS = 4
 
 
 @dataclass(frozen=True)
@@ -56,49 +53,70 @@ def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
         for measure in facts.measures:
             chosen = Selection.of(result, measure, {})
             draw = _across if "ratio" in chosen.array.dims else _within
-            pictures = list(draw(chosen))
-            note = _NETWORKS if any(picture.small for picture in pictures) else ""
+            pictures = list(draw(chosen, facts.by))
+            note = _about_networks(chosen) if any(picture.small for picture in pictures) else ""
             sections.append(Section(measure, chosen.quantity.label, pictures, note))
             advance(1)
         if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
-            caption = "The power of the nodes. Coupling is estimated best where a rhythm stands out."
+            caption = (
+                "The power of the nodes. Coupling is estimated best where a rhythm stands out."
+            )
             figure = plot.spectrum(result, "power")
             sections.append(Section("power", "Power", [_picture(figure, caption)]))
     return sections
 
 
-_NETWORKS = (
-    "The strongest connections in each part of the spectrum. They are ranked, not tested, so noise "
-    "has its strongest too. Each picture has its own colour scale."
-)
+def _about_networks(chosen: Selection) -> str:
+    places = find_places(chosen, None, None, None)
+    details = [f"mean over {chosen.size('subject')} subjects"] * (chosen.size("subject") > 1)
+    details += ["mean over time"] * (chosen.size("time") > 1)
+    details += ["arrows from the leading node"] * (chosen.quantity.direction == "lead")
+    details += places.notes() if places else []
+    return (
+        f"The strongest connections, up to {_n_edges(chosen)} in each picture"
+        + (f" ({'; '.join(details)})" if details else "")
+        + ". They are ranked, not tested: noise has its strongest too. The colour scales differ."
+    )
 
 
-def _within(chosen: Selection) -> Iterator[Picture]:
+def _n_edges(chosen: Selection) -> int:
+    return min(60, max(10, 3 * chosen.size("target") // 2))
+
+
+def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
     result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
     timed, focus, where = chosen.size("time") > 1, {}, ""
     if chosen.size(dim) > 1:
         index, peaked = _peak(chosen.pooled(None).mean(dim), dim == "freq")
         focus = {dim: chosen.array[dim].values[index].item()}
-        where = ", at the clearest peak of the spectrum" if peaked else ", where the mean is highest"
+        where = (
+            ", at the clearest peak of the spectrum" if peaked else ", where the mean is highest"
+        )
         if timed:
-            caption = "The mean over connections in time. Grey marks where there are too few samples."
+            caption = (
+                "The mean over connections in time. Grey marks where there are too few samples."
+            )
             yield _picture(plot.time_frequency(result, measure), caption)
-    by = _groups(result)
     if timed:
-        yield _picture(plot.time_course(result, measure, by=by, **focus), f"The course in time{where}.")
+        yield _picture(
+            plot.time_course(result, measure, by=by, **focus), f"The course in time{where}."
+        )
     if focus or chosen.size("subject") > 1:
         caption = "How coupling depends on frequency. Chance values are larger at low frequencies, "
         caption += "which have fewer independent samples."
         if dim in chosen.array.dims:
-            yield _picture(plot.spectrum(result, measure, by=by), caption)
+            yield _picture(
+                plot.spectrum(result, measure, by=by, ax=canvas.axes(None, 6.2, 5.1)), caption
+            )
     yield _picture(plot.matrix(result, measure, **focus), f"Every pair{where}. Grey is undefined.")
     if chosen.size("target") > 2 and not chosen.quantity.cyclic:
-        network = _network(chosen, small=True)
         for name, select in _parts(chosen, dim).items():
-            yield _picture(network(**select), name, small=True)
+            figure = _network(chosen, True, **select)
+            figure.axes[0].set_title("")
+            yield _picture(figure, name, small=True)
 
 
-def _across(chosen: Selection) -> Iterator[Picture]:
+def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
     result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
     local = "Coupling within nodes. Grey cells are beyond the sampling rate."
     if chosen.size("target") == 1:
@@ -107,6 +125,9 @@ def _across(chosen: Selection) -> Iterator[Picture]:
     caption = "Coupling between nodes. Chance values are larger at low frequencies."
     yield _picture(plot.comodulogram(result, measure, local=False), caption)
     yield _picture(plot.comodulogram(result, measure, local=True), local)
+    if by is not None:
+        caption = "The groups' coupling between nodes, over all ratios."
+        yield _picture(plot.spectrum(result, measure, by=by), caption)
     cells, where = chosen.pooled(False).mean(dim, "ratio"), "where the mean is highest"
     if not np.isfinite(cells).any():
         return
@@ -114,9 +135,13 @@ def _across(chosen: Selection) -> Iterator[Picture]:
     if tested:
         summary = connection_density(result, measure, random_state=0, progress=False)
         caption = "The share of connections that are significant, beyond chance."
-        yield _picture(plot.density(summary), caption)
+        before, after = (plot.density(summary, name) for name in ("density", "corrected_density"))
+        ends = [end for figure in (before, after) for end in figure.axes[0].get_ylim()]
+        for figure in (before, after):
+            figure.axes[0].set_ylim(min(ends), max(ends))
+        yield _picture(before, caption)
         caption = "The same without those that a non-sinusoidal rhythm could explain."
-        yield _picture(plot.density(summary, "corrected_density"), caption)
+        yield _picture(after, caption)
         cells = summary.corrected_density.transpose(dim, "ratio").values
         where = "where the corrected density is highest"
     row, column = np.unravel_index(np.argmax(np.nan_to_num(cells, nan=-1)), cells.shape)
@@ -124,24 +149,20 @@ def _across(chosen: Selection) -> Iterator[Picture]:
     caption = f"Every pair, {where}. The diagonal is local coupling."
     yield _picture(plot.matrix(result, measure, **focus), caption)
     genuine = tested and "subject" not in result.dims
-    figure = _network(chosen, small=False)(mask=f"{measure}_genuine" if genuine else None, **focus)
+    figure = _network(chosen, False, mask=f"{measure}_genuine" if genuine else None, **focus)
     which = "significant connections that pass the triangle test" if genuine else "connections"
     yield _picture(figure, f"The strongest {which} there, from the slow rhythm to the fast one.")
 
 
-def _network(chosen: Selection, small: bool) -> Callable[..., Figure]:
-    """Return a function that draws in space if the nodes have positions, and else on a ring."""
-    places = find_places(chosen, None, None, None)
-
-    def draw(**select: Any) -> Figure:
-        ax = canvas.axes(None, 4.6, 4.3) if small else None
-        picture: Any = plot.circle
-        if places is not None:
-            picture = partial(plot.connectome, view="head" if places.on_head else "top")
-        n_edges = min(60, max(10, 3 * chosen.size("target") // 2))
-        return picture(chosen.result, chosen.quantity.name, n_edges=n_edges, ax=ax, **select)
-
-    return draw
+def _network(chosen: Selection, small: bool, **select: Any) -> Figure:
+    """Draw in space if the nodes have positions, and otherwise on a ring."""
+    places, measure = find_places(chosen, None, None, None), chosen.quantity.name
+    size = (4.9, 4) if places is None else (4.3, 3.5)
+    select |= {"n_edges": _n_edges(chosen), "ax": canvas.axes(None, *size) if small else None}
+    if places is None:
+        return plot.circle(chosen.result, measure, **select)
+    view = "head" if places.on_head else "top"
+    return plot.connectome(chosen.result, measure, view=view, **select)
 
 
 def _parts(chosen: Selection, dim: str) -> dict[str, dict[str, Any]]:
@@ -151,26 +172,21 @@ def _parts(chosen: Selection, dim: str) -> dict[str, dict[str, Any]]:
     values = chosen.array[dim].values
     if dim == "band" or len(values) <= _MOST_PANELS:
         return {canvas.name_of(dim, value): {dim: value} for value in values.tolist()}
-    slow = {"below 1 Hz": {dim: values[values < 1].tolist()}} if values.min() < 1 else {}
-    members = band_members(values, None) if values.max() >= 1 else {}
-    return slow | {name: {dim: values[rows].tolist()} for name, rows in members.items()}
+    members = {"slow": np.flatnonzero(values < 1)} if values.min() < 1 else {}
+    members |= band_members(values, None) if values.max() >= 1 else {}
+    return {
+        f"{name}, {span(values[rows], '.3g')} Hz": {dim: values[rows].tolist()}
+        for name, rows in members.items()
+    }
 
 
 def _peak(means: Any, ordered: bool) -> tuple[int, bool]:
-    """Return the most prominent local maximum, or the highest value; and whether it is the first."""
+    """Return the most prominent local maximum, or else the highest value; and which it is."""
     filled = np.where(np.isfinite(means), means, np.nanmin(np.append(means, 0)))
     peaks, found = scipy.signal.find_peaks(filled, prominence=0)
     if ordered and len(peaks):
         return int(peaks[np.argmax(found["prominences"])]), True
     return int(np.argmax(filled)), False
-
-
-def _groups(result: xr.Dataset) -> str | None:
-    """Return the participants' column "group", in any case, if it names a few groups."""
-    for name, coord in result.coords.items():
-        if str(name).lower() == "group" and coord.dims == ("subject",):
-            return str(name) if 1 < coord.to_series().nunique() <= _MOST_GROUPS else None
-    return None
 
 
 def _picture(figure: Figure, caption: str, small: bool = False) -> Picture:

@@ -14,6 +14,7 @@ from ..measures import _connectivity, _cross_frequency
 from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
+from ._report import report
 from ._sources import source_model, without_channels
 
 app = typer.Typer(
@@ -144,6 +145,9 @@ def cross_frequency(
     save(result, output, overwrite)
     if not quiet:
         _report(result, output, start)
+
+
+app.command()(report)
 
 
 @app.command()

@@ -8,8 +8,11 @@ import mne
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from .. import plot
 from .._core.arrays import Floats
+from .._report._page import report
 from ..io._atomic import check_destination, replacing
 from ..io._netcdf import save
 from ..measures._connectivity import connectivity
@@ -29,8 +32,8 @@ Edge = tuple[int, int]
 def run(folder: Path, overwrite: bool) -> bool:
     """Return whether every planted edge was found."""
     folder.mkdir(parents=True, exist_ok=True)
-    result_path, picture_path = (
-        check_destination(folder / name, overwrite) for name in ("demo.nc", "demo.png")
+    result_path, picture_path, page_path = (
+        check_destination(folder / name, overwrite) for name in ("demo.nc", "demo.png", "demo.html")
     )
     forward = _sphere_forward()
     model = Beamformer(forward)
@@ -56,16 +59,16 @@ def run(folder: Path, overwrite: bool) -> bool:
     places = np.column_stack([result.x, result.y, result.z])
     misses = []
     for freq, edge in planted.items():
-        (strongest,) = _strongest(result, freq, 1)
-        misses.append(_distance(places, strongest, edge))
+        misses.append(_distance(places, _strongest(result, freq), edge))
         print(f"  {freq:4.1f} Hz: the strongest edge is {1000 * misses[-1]:.0f} mm from the truth.")
     found = max(misses) <= _FOUND_WITHIN
     print("Found all planted edges." if found else "A planted edge was NOT found.")
 
     save(result, result_path, overwrite)
     with replacing(picture_path, overwrite) as temporary:
-        _draw(result, 100 * places, planted).savefig(temporary, format="png", dpi=120)
-    print(f"Wrote {result_path} and {picture_path}.")
+        _draw(result, planted).savefig(temporary, format="png", dpi=120)
+    report(result, page_path, overwrite, title="Demo: two coupled pairs in simulated EEG")
+    print(f"Wrote {result_path} and {picture_path}. Open {page_path} in a browser.")
     return found
 
 
@@ -84,10 +87,10 @@ def _sphere_forward() -> Any:
         return mne.make_forward_solution(info, "fsaverage", src, sphere, meg=False)
 
 
-def _strongest(result: xr.Dataset, freq: float, n: int) -> list[Edge]:
-    matrix = np.tril(result.wpli.sel(freq=freq, method="nearest").fillna(0).values)
-    rows, columns = np.unravel_index(np.argsort(-matrix, axis=None)[:n], matrix.shape)
-    return list(zip(rows.tolist(), columns.tolist(), strict=True))
+def _strongest(result: xr.Dataset, freq: float) -> Edge:
+    matrix = result.wpli.sel(freq=freq, method="nearest").values
+    row, column = np.unravel_index(np.nanargmax(matrix), matrix.shape)
+    return int(row), int(column)
 
 
 def _distance(places: Floats, found: Edge, true: Edge) -> float:
@@ -97,24 +100,19 @@ def _distance(places: Floats, found: Edge, true: Edge) -> float:
     return float(min(error.max() for error in errors))
 
 
-def _draw(result: xr.Dataset, places: Floats, planted: dict[float, Edge]) -> Figure:
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
-    head, spectrum = figure.subplots(1, 2, width_ratios=(1, 1.4))
-    head.scatter(*places[:, :2].T, s=8, color="0.8")
-    spectrum.plot(result.freq, result.wpli.median(["seed", "target"]), "0.6", label="median pair")
-    for index, (freq, edge) in enumerate(planted.items()):
-        colour = f"C{index}"
-        for ends in _strongest(result, freq, 10):
-            head.plot(*places[list(ends), :2].T, colour, alpha=0.35)
-        head.scatter(*places[list(edge), :2].T, s=160, facecolor="none", edgecolor=colour, lw=2)
-        values = result.wpli.isel(seed=edge[0], target=edge[1])
-        spectrum.plot(result.freq, values, colour, marker="o", label=f"planted at {freq:g} Hz")
-    head.set(aspect=1, xlabel="left to right (cm)", ylabel="back to front (cm)")
-    head.set_title("Ten strongest edges; rings are the truth")
-    spectrum.set_xscale("log")
-    spectrum.set_xticks([4, 8, 16, 32], ["4", "8", "16", "32"])
-    spectrum.minorticks_off()
-    spectrum.set(xlabel="frequency (Hz)", ylabel="wPLI", ylim=(0, 1.25), yticks=[0, 0.5, 1])
-    spectrum.set_title("Phase coupling between sources")
-    spectrum.legend(frameon=False, ncols=3, loc="upper center")
+def _draw(result: xr.Dataset, planted: dict[float, Edge]) -> Figure:
+    figure = Figure(figsize=(13, 4.2), layout=ConstrainedLayoutEngine(wspace=0.06))
+    *brains, spectrum = figure.subplots(1, 3, width_ratios=(1, 1, 1.5))
+    for brain, (freq, edge) in zip(brains, planted.items(), strict=True):
+        seed, target = ends = result.node.values[list(edge)]
+        plot.connectome(result, freq=freq, n_edges=10, mark=ends, view="top", ax=brain)
+        brain.set_title(
+            f"{freq:g} Hz: the ten strongest edges;\nrings are the truth", size="medium"
+        )
+        plot.spectrum(
+            result, seed=seed, target=target, label=f"planted at {freq:g} Hz", ax=spectrum
+        )
+    plot.spectrum(result, label="all pairs", ax=spectrum)
+    spectrum.set_title("Phase coupling between sources", size="medium")
+    spectrum.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 6))
     return figure

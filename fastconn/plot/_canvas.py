@@ -83,6 +83,10 @@ def percent(share: float, _: object) -> str:
     return ticker.Formatter.fix_minus(f"{round(100 * share, 8) + 0:g}%")
 
 
+def dots(ax: Axes, places: Floats, area: float | Floats, **style: Any) -> None:
+    ax.scatter(places[:, 0], places[:, 1], area, **style)
+
+
 def say_empty(ax: Axes) -> None:
     ax.text(0.5, 0.5, "No values", transform=ax.transAxes, ha="center", va="center", color=INK)
 

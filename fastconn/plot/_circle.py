@@ -78,13 +78,15 @@ def circle(
     degree = edges.degree(len(names))
     joined, room = degree > 0, 2 * np.pi * radius / len(names)
     dot = np.clip(0.6 * room, 1.5, 5) ** 2
-    ax.scatter(*ring[~joined].T, s=dot, color=canvas.FAINT, linewidths=0, zorder=1)
-    ax.scatter(*ring[joined].T, s=max(dot, 9), color=canvas.INK, linewidths=0, zorder=3)
+    canvas.dots(ax, ring[~joined], dot, color=canvas.FAINT, linewidths=0, zorder=1)
+    canvas.dots(ax, ring[joined], max(dot, 9), color=canvas.INK, linewidths=0, zorder=3)
     candidates = np.argsort(-degree, kind="stable")[: None if room >= size else joined.sum()]
     for node in _spaced(candidates.tolist(), angles, size / radius):
         right = ring[node, 0] >= 0
+        across, up = ring[node] * (1 + 6 / radius)
         ax.text(
-            *ring[node] * (1 + 6 / radius),
+            across,
+            up,
             canvas.plain(names[node], _LONGEST_NAME),
             rotation=np.degrees(angles[node]) + (0 if right else 180),
             rotation_mode="anchor",

@@ -1,6 +1,6 @@
 """The strongest connections, on the head or in the brain."""
 
-import os.path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._runtime.arguments import choice
 from ..stats._positions import Positions
 from . import _canvas as canvas
 from ._edges import strongest
@@ -24,6 +25,7 @@ def connectome(
     measure: str | None = None,
     *,
     n_edges: int | None = None,
+    mark: str | Iterable[str] = (),
     positions: Positions | str = None,
     unit: str | None = None,
     frame: str | None = None,
@@ -45,6 +47,8 @@ def connectome(
         As in `matrix`. Only a whole Dataset carries positions.
     n_edges : int, optional
         How many connections to draw. By default twice the number of nodes, and at most 100.
+    mark : str | list of str, optional
+        Nodes to draw a ring around.
     positions : DataFrame | dict | array | str, optional
         As in `stats.node_distances`, or the name of an MNE montage. By default the result's own;
         if it has none, those of the 10-05 electrodes of the same names.
@@ -62,6 +66,8 @@ def connectome(
     chosen = Selection.of(result, measure, select, mask)
     chosen.require("A connectome", *PAIR)
     places = require_places(chosen, positions, unit, frame)
+    names = [mark] if isinstance(mark, str) else mark
+    marked = [places.names.index(choice("node", name, places.names)) for name in names]
     edges = strongest(chosen, places.names, places.known, n_edges)
     scale = Scale(chosen.quantity, edges.values, limits, cmap, lines=True)
 
@@ -73,9 +79,12 @@ def connectome(
     for flat in stage.panels:
         first, second = flat[edges.ends.T][:, :, None]
         edges.draw(ax, first + along * (second - first), scale, 0.07 * stage.radius, 3 * zoom**0.5)
-        ax.scatter(*flat[~joined].T, s=small, color="#a9b0b8", linewidths=0, zorder=1)
+        canvas.dots(ax, flat[~joined], small, color="#a9b0b8", linewidths=0, zorder=1)
         sizes = (12 + 70 * degree[joined]) * zoom
-        ax.scatter(*flat[joined].T, s=sizes, color=canvas.INK, edgecolor="w", lw=0.6, zorder=3)
+        canvas.dots(ax, flat[joined], sizes, color=canvas.INK, edgecolor="w", lw=0.6, zorder=3)
+        if marked:
+            ring = {"facecolor": "none", "edgecolor": canvas.COLOURS[0], "lw": 2, "zorder": 5}
+            canvas.dots(ax, flat[marked], 300 * zoom, **ring)
     if stage.is_head and n_nodes <= _MOST_NAMED:
         size = min(8.5, 50 * zoom / n_nodes**0.5)
         for name, place, own in zip(_short(places.names), stage.panels[0], joined, strict=True):
@@ -89,8 +98,8 @@ def connectome(
 
 def _short(names: list[str]) -> list[str]:
     """Drop a first word that all names share, such as "EEG "."""
-    shared = os.path.commonprefix(names).rfind(" ") + 1
-    return [name[shared:].rstrip(".") or name for name in names]
+    shared = len({name.partition(" ")[0] for name in names}) == 1
+    return [(name.partition(" ")[2] if shared else name).rstrip(".") or name for name in names]
 
 
 def _name_node(ax: Axes, name: str, place: Any, size: float, colour: str) -> None:

@@ -125,7 +125,9 @@ def split(chosen: Selection, by: str | None, label: str | None) -> list[tuple[An
         )
     parts = []
     for value in values:
-        part = chosen.take({d: np.flatnonzero(coord.values == value) for d, coord in coords.items()})
+        part = chosen.take(
+            {d: np.flatnonzero(coord.values == value) for d, coord in coords.items()}
+        )
         name = ", ".join(filter(None, [label, canvas.name_of(by, value)]))
         if by != "subject" and "subject" in coords:
             name += f" (n = {part.size('subject')})"
@@ -136,16 +138,20 @@ def split(chosen: Selection, by: str | None, label: str | None) -> list[tuple[An
 def draw_curves(
     ax: Axes, coord: xr.DataArray, curves: list[Curve], quantity: Quantity, cross: bool
 ) -> None:
+    if len(coord) == 1:
+        # As a category, a lone place leaves room to set the curves' points side by side.
+        name = canvas.name_of(str(coord.name), coord.values[0])
+        coord = xr.DataArray([name.removesuffix(" Hz").removesuffix(" s")], name=coord.name)
     places = canvas.lay_out(ax.xaxis, coord, cross)
     order = np.argsort(places)
-    places, apart = places[order], coord.dtype.kind not in "fiu" or len(places) == 1
+    places, apart = places[order], coord.dtype.kind not in "fiu"
     n_before = sum(line.get_gid() == "curve" for line in ax.lines)
     many = mpl.colormaps["viridis"](np.linspace(0, 0.92, len(curves)))
     for index, (label, mean, spread) in enumerate(curves):
         few = canvas.COLOURS[(n_before + index) % len(canvas.COLOURS)]
         colour = few if len(curves) <= len(canvas.COLOURS) else tuple(many[index])
         at = places
-        if apart and coord.dtype.kind not in "fiu":
+        if apart:
             at = places + min(0.1, 0.6 / len(curves)) * (n_before + index - (len(curves) - 1) / 2)
         (line,) = ax.plot(at, mean[order], color=colour, linewidth=1.8, gid="curve")
         # Without a marker, a value between two gaps would not show.
@@ -159,18 +165,29 @@ def draw_curves(
             ax.fill_between(at, *spread[:, order], color=colour, alpha=0.17, linewidth=0)
     canvas.open_frame(ax)
     ax.set_ylabel(quantity.wrapped(canvas.inches(ax)[1]))
-    ax.margins(x=0.12 if apart else 0.02)
+    ax.margins(x=0.02)
+    if apart:
+        ax.set_xlim(-0.6, len(places) - 0.4)
+    elif coord.name == "time" and places[0] < 0 < places[-1]:
+        ax.axvline(0, color=canvas.MUTED, linewidth=0.8, linestyle="--")
     if not any(np.isfinite(curve.mean).any() for curve in curves):
         canvas.say_empty(ax)
     elif quantity.name == "power":
         ax.set_yscale("log")
-    else:
+    elif _is_near(quantity.neutral, *ax.get_ylim()):
         ax.axhline(quantity.neutral, color=canvas.MUTED, linewidth=0.8, zorder=1)
     if quantity.share:
         ax.yaxis.set_major_formatter(canvas.percent)
 
 
-def _draw(chosen: Selection, dim: str, by: str | None, label: str | None, ax: Axes | None) -> Figure:
+def _is_near(value: float, low: float, high: float) -> bool:
+    """Whether the axis can take in this value without flattening the curves."""
+    return abs(value - (low + high) / 2) < 1.2 * (high - low)
+
+
+def _draw(
+    chosen: Selection, dim: str, by: str | None, label: str | None, ax: Axes | None
+) -> Figure:
     if by == dim:
         raise ValueError(f"{dim} is the horizontal axis. Choose another name for by.")
     parts = split(chosen, by, label)
@@ -208,7 +225,8 @@ def _summarise(chosen: Selection, dim: str, alone: bool) -> tuple[Floats, Floats
 def _as_power(chosen: Selection, by: str | None) -> tuple[Selection, str | None]:
     """Name the unit, and keep apart the sensors that differ in it."""
     array = chosen.array
-    types = array.ch_type.values.tolist() if "ch_type" in array.coords else [None]
+    typed = "ch_type" in array.coords and array.ch_type.dims == ("node",)
+    types = array.ch_type.values.tolist() if typed else [None]
     units = [_POWER_UNITS.get(str(kind), "signal unit²/Hz") for kind in types]
     label = f"Power ({units[0]})"
     if len(set(units)) > 1:

@@ -56,6 +56,11 @@ def density(
         spread = np.array([end.mean(dim) for _, end in ends]) if ends else None
         curves.append(Curve(label, part.mean(dim), spread))
 
+    if by == "bin":
+        ends = zip(chosen.array.distance_min.values, chosen.array.distance_max.values, strict=True)
+        names, by = [f"{100 * near:.1f} to {100 * far:.1f} cm" for near, far in ends], "distance"
+        curves = [curve._replace(label=name) for curve, name in zip(curves, names, strict=True)]
+
     ax = canvas.axes(ax, 6.4, 3.9)
     draw_curves(ax, chosen.array[dim], curves, chosen.quantity, "ratio" in chosen.array.dims)
     group = [f"mean over {summary.sizes.get('subject')} subjects", "shade: 95% confidence limits"]

@@ -78,7 +78,9 @@ def matrix(
     _name_nodes(ax.xaxis, chosen.names("target"), width)
     ax.tick_params(axis="x", labelrotation=90)
     roles = (" (slow rhythm)", " (fast rhythm)") if chosen.quantity.name in ("cfs", "pac") else None
-    ax.set(ylabel="Seed" + (roles[0] if roles else ""), xlabel="Target" + (roles[1] if roles else ""))
+    ax.set(
+        ylabel="Seed" + (roles[0] if roles else ""), xlabel="Target" + (roles[1] if roles else "")
+    )
     ax.spines[:].set_visible(False)
     ax.grid(False)
     canvas.title(ax, chosen.describe(*PAIR))

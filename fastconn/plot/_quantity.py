@@ -68,7 +68,12 @@ class Quantity:
 
     def wrapped(self, length: float) -> str:
         """Return the label, broken to fit along so many inches."""
-        return "\n".join(map(plain, textwrap.wrap(self.label, max(16, int(12.5 * length)))))
+        width = max(16, int(13 * length))
+        n_lines = len(textwrap.wrap(self.label, width))
+        # The narrowest width that needs no more lines leaves no word alone on the last.
+        while width > 16 and len(textwrap.wrap(self.label, width - 1)) == n_lines:
+            width -= 1
+        return "\n".join(map(plain, textwrap.wrap(self.label, width, break_long_words=False)))
 
 
 class Scale:
@@ -106,10 +111,13 @@ class Scale:
         self.cmap = chosen.with_extremes(bad=FAINT)
         self.norm = Normalize(float(low), float(high))
         self._shown = float(low), float(high)
+        # The colours stay centred, but the bar omits a half that no value falls in.
         if limits is None and low < neutral and not quantity.cyclic:
-            # The colours stay centred, but the bar omits a half that no value falls in.
-            if least >= neutral or most <= neutral:
-                self._shown = (neutral, float(high)) if least >= neutral else (float(low), neutral)
+            bottom, top = float(low), float(high)
+            if least >= neutral:
+                self._shown = neutral, top
+            elif most <= neutral:
+                self._shown = bottom, neutral
         beyond = [] if quantity.cyclic or not known.size else [least < low, most > high]
         self._extend = ("neither", "min", "max", "both")[np.dot(beyond or [0, 0], [1, 2])]
 

@@ -12,7 +12,9 @@ from .._core.arrays import Floats
 from . import _canvas as canvas
 
 
-def scores(selector: Any, features: xr.DataArray | None = None, *, ax: Axes | None = None) -> Figure:
+def scores(
+    selector: Any, features: xr.DataArray | None = None, *, ax: Axes | None = None
+) -> Figure:
     """Draw each feature's score, and mark those that were selected.
 
     Parameters
@@ -86,4 +88,6 @@ def _lay_out(ax: Axes, coords: dict[str, Any], n: int) -> Floats:
         ax.axvspan(column - 0.5, column + 0.5, color="#f3f4f6", linewidth=0, zorder=0)
     ax.set_xlim(-0.5, len(columns) - 0.5)
     ranks, rank = np.unique(coords.get("rank", np.zeros(n)), return_inverse=True)
-    return np.array([columns.index(cell) for cell in cells]) + 0.8 * ((rank + 0.5) / len(ranks) - 0.5)
+    return np.array([columns.index(cell) for cell in cells]) + 0.8 * (
+        (rank + 0.5) / len(ranks) - 0.5
+    )

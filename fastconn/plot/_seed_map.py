@@ -71,15 +71,17 @@ def seed_map(
     ax, zoom = stage.ax, stage.points / 110
     smooth = stage.is_head and mask is None and not quantity.cyclic
     for flat in stage.panels:
-        ax.scatter(*flat[np.isnan(values)].T, s=9 * zoom, color=canvas.FAINT, lw=0, zorder=2)
+        canvas.dots(ax, flat[np.isnan(values)], 9 * zoom, color=canvas.FAINT, lw=0, zorder=2)
         if smooth and len(np.unique(flat[shown].round(3), axis=0)) in _INTERPOLATED:
             _interpolate(ax, flat[shown], values[shown], scale)
-            ax.scatter(*flat[shown].T, s=6 * zoom, color=canvas.INK, edgecolor="w", lw=0.3, zorder=3)
+            canvas.dots(
+                ax, flat[shown], 6 * zoom, color=canvas.INK, edgecolor="w", lw=0.3, zorder=3
+            )
         else:
             area = min(1.1 * stage.points**2 / len(values) ** 0.85, (0.11 * stage.points) ** 2)
             area *= 2 if stage.is_head else 1
             style = {"edgecolor": canvas.MUTED, "lw": 0.25 * (area > 15), "zorder": 3}
-            ax.scatter(*flat[shown].T, s=area, c=values[shown], **style, **scale.keywords)
+            canvas.dots(ax, flat[shown], area, c=values[shown], **style, **scale.keywords)
         star = {"markersize": 17 * zoom**0.5, "markeredgecolor": canvas.INK, "zorder": 4}
         ax.plot(*flat[origin], "*", color="white", **star)
     canvas.title(ax, [*chosen.describe("target"), *places.notes()])
@@ -105,7 +107,7 @@ def _interpolate(ax: Axes, flat: Floats, values: Floats, scale: Scale) -> None:
         zorder=1,
         **scale.keywords,
     )
-    rim = (sites @ [1, 1j])[:, None] + 0.2 * np.exp(1j * np.linspace(0, 2 * np.pi, 60))
+    rim = (sites @ [1, 1j])[:, None] + 0.3 * np.exp(1j * np.linspace(0, 2 * np.pi, 60))
     rim = (rim / np.maximum(1, abs(rim) / 0.995)).ravel()
     corners = np.column_stack([rim.real, rim.imag])
     image.set_clip_path(Polygon(corners[ConvexHull(corners).vertices], transform=ax.transData))

@@ -166,8 +166,7 @@ class Selection:
                 bare = dim in ("freq", "band", "time")
                 chosen.append(("" if bare else f"{dim} ") + name_of(dim, values[0]))
             elif dim in ("freq", "time") and values.dtype.kind in "fiu":
-                first = name_of(dim, values.min()).split()[0]
-                averaged.append(f"{first} to {name_of(dim, values.max())}")
+                averaged.append(self._range(dim))
             else:
                 averaged.append(f"{len(values):,} {_PLURALS.get(dim, dim + 's')}")
         if self.local is not None and self.size("seed") * self.size("target") > 1:
@@ -176,10 +175,19 @@ class Selection:
             chosen.insert(0, "local coupling")
         if "strength" in self.result and (measure := self.result.attrs.get("measure")):
             # A density does not say by its name what it counts.
-            chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure).upper())
+            chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure))
         last = [" and ".join(filter(None, [", ".join(averaged[:-1]), *averaged[-1:]]))]
         masked = ["masked"] * (self.mask is not None)
         return [*chosen, *self.notes, *masked, *(f"mean over {text}" for text in last if text)]
+
+    def _range(self, dim: str) -> str:
+        """Name the values by their ends, unless some between those were passed over."""
+        values = np.sort(self.array[dim].values)
+        every = self.result[dim].values
+        texts = [name_of(dim, value).split()[0] for value in values[:-1]]
+        if np.sum((values[0] <= every) & (every <= values[-1])) > len(values):
+            return f"{listing(texts, 4)} and {name_of(dim, values[-1])}"
+        return f"{texts[0]} to {name_of(dim, values[-1])}"
 
     def _pieces(self) -> Iterator[dict[Hashable, slice]]:
         """Split into single subjects, and further while the pieces are large."""
@@ -205,7 +213,9 @@ class Selection:
         if self.mask is not None:
             values = np.where(load(self.mask.variable) == 1, values, np.nan)
         if self.local is not None:
-            values = np.where(load(xr.Variable(PAIR, self.diagonal())) == self.local, values, np.nan)
+            values = np.where(
+                load(xr.Variable(PAIR, self.diagonal())) == self.local, values, np.nan
+            )
         return values if self.origin is None else abs(values - self.origin)
 
 

@@ -9,9 +9,11 @@ from typing import Any
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
+from .._runtime.notices import warn
 from . import _canvas as canvas
 from ._brain import BOX, SIDES
 from ._places import Places, head_centre
@@ -90,6 +92,12 @@ def _brain(places: Places, sides: list[str], ax: Axes) -> Stage:
 
 def _in_mni(places: Places) -> Floats:
     if places.frame == "mni":
+        outline, known = Path(SIDES["right"].shapes[-1]), places.points[places.known]
+        if (outside := np.mean(~outline.contains_points(known[:, 1:]))) > 0.25:
+            warn(
+                f"Taken as MNI coordinates, {outside:.0%} of the positions lie outside the "
+                "cerebrum. If they are in MNE's head frame, pass frame='head'."
+            )
         return places.points
     points = mne.transforms.apply_trans(_head_to_mni(), places.points)
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)

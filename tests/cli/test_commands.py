@@ -84,6 +84,8 @@ def test_demo(run):
     assert fc.load("here/demo.nc").wpli.max() > 0.5
     with open("here/demo.png", "rb") as picture:
         assert picture.read(4) == b"\x89PNG"
+    with open("here/demo.html", encoding="utf-8") as page:
+        assert "DICS beamformer" in page.read()
     status, _, err = run("demo -o here")
     assert status == 1
     assert "--overwrite" in err
