@@ -33,4 +33,4 @@ figure = fc.plot.connectome(con, n_edges=70)
 path = sys.argv[1] if len(sys.argv) > 1 else "connectome.png"
 figure.savefig(path, dpi=150)
 # A palette keeps the file small.
-Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+Image.open(path).convert("RGB").quantize(256, kmeans=50).save(path, optimize=True)

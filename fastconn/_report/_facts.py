@@ -128,6 +128,8 @@ class Facts:
         rows: Rows = [("Nodes", self.node_kinds)]
         if (n_seeds := self.result.sizes["seed"]) != len(self.nodes):
             rows.append(("Seeds", f"{n_seeds:,}: {listing(self.result.seed.values, 20)}"))
+        if "left_out" in self.attrs:
+            rows.append(("Channels left out", str(self.attrs["left_out"]) or "none"))
         if self.absent.any():
             lost = [self.nodes[index] for index in np.flatnonzero(self.absent.any(axis=0))]
             rows.append(("Without values" + " in some" * self.is_cohort, listing(lost, 40)))
@@ -149,7 +151,7 @@ class Facts:
         if (ratios := self.numbers("ratio")) is not None:
             rows.append(("Ratios", ", ".join(name_of("ratio", ratio) for ratio in ratios)))
         if (times := self.numbers("time")) is not None:
-            rows.append(("Times", f"{span(times, '.4g')} s"))
+            rows.append(("Times", f"{span(times.round(3), 'g')} s"))
         if (samples := self.numbers("n_samples")) is not None and (samples > 0).any():
             rows.append(("Samples behind a value", span(samples[samples > 0])))
         return rows

@@ -39,6 +39,8 @@ def _data(facts: Facts) -> list[str]:
         text = (
             f"The data were sampled at {span(sfreq, '.6g')} Hz and lasted {span(whole, ',.1f')} s"
         )
+        if (epochs := facts.numbers("n_epochs")) is not None and np.nanmax(epochs) > 1:
+            text += f" in {span(epochs)} epochs"
         if np.nansum(whole - clean) > 0:
             text += (
                 f", of which {span(clean, ',.1f')} s remained after cutting out stretches that "

@@ -41,6 +41,8 @@ class Section:
     pictures: list[Picture]
     #: What the small pictures have in common.
     note: str = ""
+    #: Whether they are circles, whose names need more room.
+    rings: bool = False
 
 
 def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
@@ -55,7 +57,8 @@ def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
             draw = _across if "ratio" in chosen.array.dims else _within
             pictures = list(draw(chosen, facts.by))
             note = _about_networks(chosen) if any(picture.small for picture in pictures) else ""
-            sections.append(Section(measure, chosen.quantity.label, pictures, note))
+            rings = find_places(chosen, None, None, None) is None
+            sections.append(Section(measure, chosen.quantity.label, pictures, note, rings))
             advance(1)
         if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
             caption = (
@@ -157,7 +160,7 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
 def _network(chosen: Selection, small: bool, **select: Any) -> Figure:
     """Draw in space if the nodes have positions, and otherwise on a ring."""
     places, measure = find_places(chosen, None, None, None), chosen.quantity.name
-    size = (4.9, 4) if places is None else (4.3, 3.5)
+    size = (6, 5) if places is None else (4.3, 3.5)
     select |= {"n_edges": _n_edges(chosen), "ax": canvas.axes(None, *size) if small else None}
     if places is None:
         return plot.circle(chosen.result, measure, **select)

@@ -74,7 +74,9 @@ def title(ax: Axes, parts: Iterable[str]) -> None:
             lines[-1] += f", {part}"
         else:
             lines.append(part)
-    if lines and lines[0].startswith(("mean over ", "seed ", "subject ", "local ", "masked")):
+    if lines and lines[0].startswith(
+        ("mean over ", "geometric ", "seed ", "subject ", "local ", "masked")
+    ):
         lines[0] = lines[0][0].upper() + lines[0][1:]
     ax.set_title("\n".join(map(plain, lines)), fontsize="medium")
 
@@ -122,7 +124,9 @@ def name_of(dim: str, value: Any) -> str:
     """Return a place along a dimension as people write it."""
     if not isinstance(value, int | float | np.number):
         return str(value)
-    forms = {"freq": "{:.3g} Hz", "time": "{:.4g} s", "ratio": "1:{:g}"}
+    forms = {"freq": "{:.3g} Hz", "ratio": "1:{:g}"}
+    if dim == "time":
+        return f"{round(float(value), 3) + 0:g} s"
     if dim == "freq" and value >= 999.5:
         return f"{value:.0f} Hz"
     return forms.get(dim, "{:g}").format(value)

@@ -71,8 +71,6 @@ def spectrum(
     chosen.require("A spectrum", dim)
     if by is None and chosen.size("ratio") > 1:
         by = "ratio"
-    if chosen.quantity.name == "power":
-        chosen, by = _as_power(chosen, by)
     return _draw(chosen.pooled(local), dim, by, label, ax)
 
 
@@ -190,10 +188,14 @@ def _draw(
 ) -> Figure:
     if by == dim:
         raise ValueError(f"{dim} is the horizontal axis. Choose another name for by.")
+    if chosen.quantity.name == "power":
+        chosen, by = _as_power(chosen, by)
     parts = split(chosen, by, label)
     curves, shade = [], ""
     for name, part in parts:
         mean, spread, meaning = _summarise(part, dim, alone=len(parts) == 1)
+        if chosen.quantity.name == "power":
+            mean, spread = np.exp(mean), None if spread is None else np.exp(spread)
         curves.append(Curve(name, mean, spread))
         shade = shade or meaning
     ax = canvas.axes(ax, 6.4, 3.9)
@@ -232,4 +234,10 @@ def _as_power(chosen: Selection, by: str | None) -> tuple[Selection, str | None]
     if len(set(units)) > 1:
         named = [f"{kind}, {unit}" for kind, unit in zip(types, units, strict=True)]
         array, label, by = array.assign_coords(ch_type=("node", named)), "Power", by or "ch_type"
-    return replace(chosen, array=array, quantity=replace(chosen.quantity, label=label)), by
+    quantity = replace(chosen.quantity, label=label)
+    return replace(chosen, array=array, quantity=quantity, transform=_logarithm), by
+
+
+def _logarithm(power: Floats) -> Floats:
+    """One loud node would decide a plain mean."""
+    return np.log(np.where(power > 0, power, np.nan))

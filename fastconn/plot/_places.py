@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-import xarray as xr
 
 from .._core.arrays import Floats, Mask
 from .._runtime.arguments import choice
@@ -83,10 +82,6 @@ def require_places(
             "name, x, y and z, or the name of an MNE montage. matrix and circle need none."
         )
     return places
-
-
-def has_places(result: xr.Dataset) -> bool:
-    return find_places(Selection.of(result, None, {}), None, None, None) is not None
 
 
 def head_centre(points: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The part of a result that a picture shows, and its means, read in pieces."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,8 +47,8 @@ class Selection:
     notes: tuple[str, ...] = ()
     #: True for only the pairs of a node with itself, False for only the others.
     local: bool | None = None
-    #: Whether values are read as their distance from this one.
-    origin: float | None = None
+    #: What is done to the values before they are averaged.
+    transform: Callable[[Floats], Floats] | None = None
 
     @classmethod
     def of(
@@ -130,7 +130,8 @@ class Selection:
         diagonal = self.diagonal()
         found = replace(self, local=bool(diagonal.all() if local is None else local))
         if self.quantity.direction == "lead" and diagonal.size > 1:
-            return replace(found, quantity=self.quantity.magnitude(), origin=self.quantity.neutral)
+            quantity, neutral = self.quantity.magnitude(), self.quantity.neutral
+            return replace(found, quantity=quantity, transform=lambda values: abs(values - neutral))
         return found
 
     def diagonal(self) -> Mask:
@@ -177,8 +178,9 @@ class Selection:
             # A density does not say by its name what it counts.
             chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure))
         last = [" and ".join(filter(None, [", ".join(averaged[:-1]), *averaged[-1:]]))]
+        mean = "geometric mean" if self.quantity.name == "power" and self.transform else "mean"
         masked = ["masked"] * (self.mask is not None)
-        return [*chosen, *self.notes, *masked, *(f"mean over {text}" for text in last if text)]
+        return [*chosen, *self.notes, *masked, *(f"{mean} over {text}" for text in last if text)]
 
     def _range(self, dim: str) -> str:
         """Name the values by their ends, unless some between those were passed over."""
@@ -216,7 +218,7 @@ class Selection:
             values = np.where(
                 load(xr.Variable(PAIR, self.diagonal())) == self.local, values, np.nan
             )
-        return values if self.origin is None else abs(values - self.origin)
+        return values if self.transform is None else self.transform(values)
 
 
 def _aligned(mask: Keep, result: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:

@@ -86,6 +86,16 @@ def test_the_spectrum_of_one_recording(make):
     assert figure.axes[0].get_xlabel() == "Frequency (Hz)"
 
 
+def test_power_is_averaged_geometrically_and_by_unit(make):
+    power = (("freq", "node"), [[1e-12, 1e-8, 0, 1e-26]] * 4)
+    result = make(4, freq=FREQS).assign(power=power)
+    figure = fc.plot.spectrum(
+        result.assign_coords(ch_type=("node", ["eeg"] * 3 + ["mag"])), "power"
+    )
+    assert legend(figure) == ["eeg, V²/Hz", "mag, T²/Hz"]
+    assert_allclose(curves(figure), [[1e-10] * 4, [1e-26] * 4])
+
+
 def test_directions_do_not_cancel(make):
     result = make(8, "dpli", freq=FREQS)
     expected = abs(result.dpli - 0.5).mean(["seed", "target"])

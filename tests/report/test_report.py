@@ -52,7 +52,7 @@ def test_the_page_stands_alone_and_tells_what_was_dropped(page, rng):
     raw = mne.io.RawArray(signals, info).set_annotations(mne.Annotations(5, 3, "BAD"))
     with pytest.warns(fc.DataWarning, match="Flat"):
         result = fc.connectivity(raw, [10], "wpli", n_cycles=7, alpha=0.05)
-    found = page(result, title=ODD)
+    found = page(result.assign_attrs(left_out="Fz"), title=ODD)
 
     assert "script" not in found.tags
     assert all(link.startswith(("data:", "#")) for link in found.links)
@@ -62,6 +62,7 @@ def test_the_page_stands_alone_and_tells_what_was_dropped(page, rng):
     for expected in [
         f"Flat throughout, so their coupling is NaN: {ODD}",
         f"Without values {ODD}",
+        "Channels left out Fz",
         "85% of the time used",
         "Cut out 3.0 s",
         "between 4 EEG channels",
