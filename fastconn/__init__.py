@@ -17,6 +17,10 @@ from ._runtime.limits import info
 from ._runtime.notices import DataWarning
 from ._version import __version__
 from .io._netcdf import load, save
+from .io._read_table import read_table
+from .io._save_table import save_table
+from .io._to_mne import to_mne
+from .io._to_table import to_table
 from .measures._average import average_bands
 from .measures._connectivity import connectivity, coupling
 from .measures._cross_frequency import cross_frequency
@@ -27,6 +31,7 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
+    from . import cohort as cohort
     from . import leakage as leakage
     from . import plot as plot
     from . import preprocess as preprocess
@@ -34,7 +39,7 @@ if _typing.TYPE_CHECKING:
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("leakage", "plot", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = ("cohort", "leakage", "plot", "preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",
@@ -50,9 +55,13 @@ __all__ = [
     "load",
     "log_freqs",
     "peak_locked",
+    "read_table",
     "report",
     "save",
+    "save_table",
     "time_resolved",
+    "to_mne",
+    "to_table",
     "wavelet_transform",
 ]
 

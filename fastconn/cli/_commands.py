@@ -14,8 +14,10 @@ from ..measures import _connectivity, _cross_frequency
 from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
+from ._cohort import cohort
 from ._report import report
 from ._sources import source_model, without_channels
+from ._table import table
 
 app = typer.Typer(
     help="All-to-all coupling in MEG, EEG and SEEG.",
@@ -147,6 +149,8 @@ def cross_frequency(
         _report(result, output, start)
 
 
+app.command()(cohort)
+app.command()(table)
 app.command()(report)
 
 

@@ -12,7 +12,15 @@ import typer
 from ._commands import app
 
 _INTERRUPTED = 130
-_LIST_OPTIONS = {"--measures", "--freqs", "--picks", "--exclude", "--seeds", "--ratios"}
+_LIST_OPTIONS = {
+    "--measures",
+    "--freqs",
+    "--picks",
+    "--exclude",
+    "--seeds",
+    "--ratios",
+    "--variables",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -1,0 +1,45 @@
+"""The phase locking of many Kuramoto runs, in this process or on a cluster."""
+
+import functools
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.kuramoto import add_locking
+from .._runtime.progress import Advance, bar, ignore
+from .._runtime.tasks import Client, run_tasks
+from ._kuramoto_model import POPULATIONS, Model, Run, integrate
+
+# A run takes one thread, so a task needs many to keep a large worker busy.
+_MOST_RUNS_PER_TASK = 32
+_TASKS_PER_WORKER = 4
+
+
+def sweep(
+    model: Model, runs: list[Run], client: Client, n_threads: int | None, progress: bool | None
+) -> Floats:
+    """Return (run, population, population): symmetric, NaN on the diagonal, 1:2 between bands."""
+    size = len(runs)
+    if client is not None:
+        # A cluster in a batch queue may have no worker yet.
+        n_tasks = _TASKS_PER_WORKER * (sum(client.nthreads().values()) or 16)
+        size = min(max(size // n_tasks, n_threads or 1), max(_MOST_RUNS_PER_TASK, n_threads or 1))
+    batches = [runs[first : first + size] for first in range(0, len(runs), size)]
+
+    found = {}
+    with bar(progress, len(runs) * model.n_steps, "Kuramoto sweep") as advance:
+        inside, between = (advance, ignore) if client is None else (ignore, advance)
+        task = functools.partial(_plv, model, inside)
+        for position, plv in run_tasks(task, batches, client=client, n_threads=n_threads):
+            found[position] = plv
+            between(len(plv) * model.n_steps)
+    return np.concatenate([found[position] for position in range(len(batches))])
+
+
+def _plv(model: Model, advance: Advance, runs: list[Run], n_threads: int) -> Floats:
+    sums = np.zeros((len(runs), len(POPULATIONS), len(POPULATIONS), 2))
+    for which, _, trace in integrate(model, runs, n_threads, advance):
+        add_locking(trace, sums[which], n_threads)
+    upper = np.linalg.norm(sums, axis=-1) / model.n_steps
+    diagonal = np.eye(len(POPULATIONS), dtype=bool)
+    return np.where(diagonal, np.nan, upper + upper.swapaxes(1, 2)).astype(model.dtype)
