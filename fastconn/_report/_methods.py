@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..measures._cross_cells import _WPLI_ALPHA
 from ..measures._nulls import _SERIES
 from ..measures._table import MEASURES
 from ._facts import Facts, counted, joined, span
@@ -136,7 +137,7 @@ def _tests(facts: Facts) -> list[str]:
     attrs = facts.attrs
     if "alpha" not in attrs or "null" not in attrs:
         return []
-    how = "one threshold for all pairs, from rotations by a random 10% to 90% of the length"
+    how = "one threshold for all pairs, from random rotations by 10% to 90% of the recording"
     if attrs["null"] == "pairwise":
         rest = [
             name for name in facts.measures if name in MEASURES and name not in (*_SERIES, "phase")
@@ -146,10 +147,10 @@ def _tests(facts: Facts) -> list[str]:
         )
     found = [
         f"Each value was tested at p < {attrs['alpha']:g}, without correction for multiple "
-        f"comparisons, against a target that was rotated in time, with {how}."
+        f"comparisons, against surrogates with one signal rotated in time, using {how}."
     ]
     if "sync" in attrs:
-        sync = "wPLI, significant from z = 2 on or at that level if laxer"
+        sync = f"wPLI, which was tested at p < {max(attrs['alpha'], _WPLI_ALPHA):.2g}"
         envelopes = " (for PAC, also the coupling of the fast envelopes)" * (
             "pac" in facts.measures
         )

@@ -105,8 +105,9 @@ def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
             plot.time_course(result, measure, by=by, **focus), f"The course in time{where}."
         )
     if focus or chosen.size("subject") > 1:
-        caption = "How coupling depends on frequency. Chance values are larger at low frequencies, "
-        caption += "which have fewer independent samples."
+        caption = "How coupling depends on frequency."
+        if result.attrs.get("analysis") != "event_related":
+            caption += " Chance plays a larger part at low ones, which have fewer samples."
         if dim in chosen.array.dims:
             yield _picture(
                 plot.spectrum(result, measure, by=by, ax=canvas.axes(None, 6.2, 5.1)), caption
@@ -134,7 +135,8 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
     cells, where = chosen.pooled(False).mean(dim, "ratio"), "where the mean is highest"
     if not np.isfinite(cells).any():
         return
-    tested = f"{measure}_genuine" in result and "alpha" in result.attrs and dim == "freq"
+    tested = f"{measure}_genuine" in result and "alpha" in result.attrs
+    tested &= {"freq", "ratio"} <= set(result.dims)
     if tested:
         summary = connection_density(result, measure, random_state=0, progress=False)
         caption = "The share of connections that are significant, beyond chance."
@@ -148,7 +150,7 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
         cells = summary.corrected_density.transpose(dim, "ratio").values
         where = "where the corrected density is highest"
     row, column = np.unravel_index(np.argmax(np.nan_to_num(cells, nan=-1)), cells.shape)
-    focus = {dim: result[dim].values[row].item(), "ratio": result.ratio.values[column].item()}
+    focus = {dim: chosen.array[dim][row].item(), "ratio": chosen.array.ratio[column].item()}
     caption = f"Every pair, {where}. The diagonal is local coupling."
     yield _picture(plot.matrix(result, measure, **focus), caption)
     genuine = tested and "subject" not in result.dims

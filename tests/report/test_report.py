@@ -80,6 +80,7 @@ def test_the_page_stands_alone_and_tells_what_was_dropped(page, rng):
     [
         (lambda x: fc.cross_frequency(x, [6, 8], [2, 3], "pac", sfreq=200), 6, "2 and 3 times"),
         (lambda x: fc.cross_frequency(x[:1], [6, 8], [2], "cfs", sfreq=200), 1, "1 node "),
+        (lambda x: fc.cross_frequency(x, [8], [2], "cfs", sfreq=200).squeeze(), 4, "p < 0.046"),
         (lambda x: fc.connectivity(x[:1], [6, 8], "wpli", sfreq=200), 3, "1 node "),
         (lambda x: fc.connectivity(x, [8], "phase", sfreq=200, seeds=[1]), 1, "of 1 seed "),
         (lambda x: fc.coupling(x + 1j * x[:, ::-1], "dpli"), 2, "the directed phase lag index"),
