@@ -129,9 +129,6 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
     caption = "Coupling between nodes. Chance values are larger at low frequencies."
     yield _picture(plot.comodulogram(result, measure, local=False), caption)
     yield _picture(plot.comodulogram(result, measure, local=True), local)
-    if by is not None:
-        caption = "The groups' coupling between nodes, over all ratios."
-        yield _picture(plot.spectrum(result, measure, by=by), caption)
     cells, where = chosen.pooled(False).mean(dim, "ratio"), "where the mean is highest"
     if not np.isfinite(cells).any():
         return
@@ -157,6 +154,9 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
     figure = _network(chosen, False, mask=f"{measure}_genuine" if genuine else None, **focus)
     which = "significant connections that pass the triangle test" if genuine else "connections"
     yield _picture(figure, f"The strongest {which} there, from the slow rhythm to the fast one.")
+    if by is not None:
+        caption = "The groups' coupling between nodes, over all ratios."
+        yield _picture(plot.spectrum(result, measure, by=by), caption)
 
 
 def _network(chosen: Selection, small: bool, **select: Any) -> Figure:

@@ -197,7 +197,8 @@ def _draw(
         if chosen.quantity.name == "power":
             mean, spread = np.exp(mean), None if spread is None else np.exp(spread)
         curves.append(Curve(name, mean, spread))
-        shade = shade or meaning
+        if spread is not None and np.isfinite(spread).any():
+            shade = meaning
     ax = canvas.axes(ax, 6.4, 3.9)
     draw_curves(ax, chosen.array[dim], curves, chosen.quantity, "ratio" in chosen.array.dims)
     shown = [dim, by] if by in chosen.array.dims else [dim]

@@ -1,5 +1,7 @@
 """What is drawn equals what xarray and SciPy compute from the same result."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -169,6 +171,23 @@ def test_density_spectra(make):
     assert_allclose(shade(figure, 8, 1), [summary.density_low[1, 1], summary.density_high[1, 1]])
     with pytest.raises(TypeError, match="connection_density"):
         fc.plot.density(result)
+
+
+def test_scores_are_placed_by_frequency_and_rank():
+    cells = {"measure": ["wpli"] * 4, "freq": [20.0, 20, 5, 5], "rank": [1, 2, 1, 2]}
+    coords = {name: ("feature", values) for name, values in cells.items()}
+    features = xr.DataArray(np.zeros((2, 4)), coords, ("subject", "feature"))
+    values = np.array([0.1, 0.6, 0.05, 0.08])
+    fitted = SimpleNamespace(scores_=values, get_support=lambda: values > 0.5, percentile=90)
+    ax = fc.plot.scores(fitted, features).axes[0]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["5", "20"]
+    assert_allclose(ax.collections[1].get_offsets(), [[1.2, 0.6]])
+    assert_allclose(ax.lines[-1].get_ydata(), 0.1)
+    assert ax.get_title() == "1 of 4 features selected"
+    with pytest.raises(ValueError, match="fitted to 4 features, but features has 3"):
+        fc.plot.scores(fitted, features[:, :3])
+    with pytest.raises(ValueError, match="after calling its fit"):
+        fc.plot.scores(object())
 
 
 @pytest.mark.parametrize(

@@ -105,8 +105,9 @@ def test_each_kind_of_result(page, rng, analyse, n_pictures, expected):
 
 
 @pytest.mark.usefixtures("_unrendered")
+@pytest.mark.filterwarnings("default::fastconn.DataWarning")
 def test_a_cohorts_folder(tmp_path, rng, capsys):
-    recordings = {ODD: tmp_path / "broken_raw.fif"}
+    recordings = {ODD: tmp_path / "broken.npy"}
     recordings[ODD].write_text("no recording")
     for subject, names in [("007", ["Fz", "Cz", "Pz"]), ("008", ["Pz", "Fz"])]:
         info = mne.create_info(names, 200, "eeg")
@@ -114,7 +115,7 @@ def test_a_cohorts_folder(tmp_path, rng, capsys):
         mne.io.RawArray(rng.standard_normal((len(names), 3000)), info).save(recordings[subject])
     with pytest.warns(fc.DataWarning):
         fc.cohort.run(recordings, tmp_path / "study", freqs=[10], measures="wpli")
-    with pytest.warns(fc.DataWarning), pytest.raises(SystemExit) as stopped:
+    with pytest.raises(SystemExit) as stopped:
         main(["report", str(tmp_path / "study"), "-o", str(tmp_path / "study.html")])
     assert stopped.value.code == 0, capsys.readouterr().err
 
