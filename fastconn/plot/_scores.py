@@ -88,6 +88,7 @@ def _lay_out(ax: Axes, coords: dict[str, Any], n: int) -> Floats:
         ax.axvspan(column - 0.5, column + 0.5, color="#f3f4f6", linewidth=0, zorder=0)
     ax.set_xlim(-0.5, len(columns) - 0.5)
     ranks, rank = np.unique(coords.get("rank", np.zeros(n)), return_inverse=True)
-    return np.array([columns.index(cell) for cell in cells]) + 0.8 * (
-        (rank + 0.5) / len(ranks) - 0.5
-    )
+    # Measures stand side by side within a rank, or equal scores would hide each other.
+    measures, measure = np.unique(coords.get("measure", np.zeros(n)), return_inverse=True)
+    within = (rank + (measure + 0.5) / len(measures)) / len(ranks) - 0.5
+    return np.array([columns.index(cell) for cell in cells]) + 0.8 * within
