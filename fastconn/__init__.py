@@ -12,6 +12,7 @@ except ModuleNotFoundError as error:
         "with `pip install .`, start Python from another folder."
     ) from error
 
+from ._report._page import report
 from ._runtime.limits import info
 from ._runtime.notices import DataWarning
 from ._version import __version__
@@ -32,12 +33,13 @@ from .signals._transform import Band, wavelet_transform
 if _typing.TYPE_CHECKING:
     from . import cohort as cohort
     from . import leakage as leakage
+    from . import plot as plot
     from . import preprocess as preprocess
     from . import simulate as simulate
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("cohort", "leakage", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = ("cohort", "leakage", "plot", "preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",
@@ -54,6 +56,7 @@ __all__ = [
     "log_freqs",
     "peak_locked",
     "read_table",
+    "report",
     "save",
     "save_table",
     "time_resolved",

@@ -16,6 +16,7 @@ from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
 from ._cohort import cohort
+from ._report import report
 from ._sources import source_model, without_channels
 from ._table import table
 
@@ -151,6 +152,7 @@ def cross_frequency(
 
 app.command()(cohort)
 app.command()(table)
+app.command()(report)
 
 
 @app.command()
