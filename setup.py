@@ -16,17 +16,24 @@ SIMD = CORE / "simd"
 # Cython's memoryview code, compiled once and not in every extension: it halves the build.
 SHARED = "fastconn._core._memoryviews"
 
+# For `make sanitize`.
+CHECKED = bool(os.environ.get("FASTCONN_SANITIZE"))
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
+
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": CHECKED,
     "wraparound": False,
-    "initializedcheck": False,
+    "initializedcheck": CHECKED,
     "cdivision": True,
 }
 
 # Never -march=native, which crashes on other CPUs, nor -ffast-math, which changes the
 # arithmetic of the whole process.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+if CHECKED:
+    # Python's own flags define signed overflow, which would hide it.
+    FLAGS += ["-O1", "-g1", "-fno-wrapv", *SANITIZERS]
 SIMD_FLAGS = ["-ffp-contract=fast", "-fvisibility=hidden", "-Wno-psabi"]
 # GCC then interleaves the logarithms of a tile, whose long chains otherwise stall: 20% faster.
 SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
@@ -53,7 +60,7 @@ class BuildKernels(build_ext):
         compile_flags, link_flags = self.find_openmp()
         for extension in self.extensions:
             extension.extra_compile_args = FLAGS + compile_flags
-            extension.extra_link_args = link_flags
+            extension.extra_link_args = link_flags + SANITIZERS
         super().build_extensions()
 
     def build_extension(self, extension: Extension) -> None:

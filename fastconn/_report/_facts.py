@@ -134,6 +134,7 @@ class Facts:
             lost = [self.nodes[index] for index in np.flatnonzero(self.absent.any(axis=0))]
             rows.append(("Without values" + " in some" * self.is_cohort, listing(lost, 40)))
         for heading, name, form, unit in (
+            *[("Channels", "n_channels", ",.0f", "")] * ("source_method" in self.attrs),
             ("Sampling rate", "sfreq", ".6g", " Hz"),
             ("Recorded", "duration", ",.1f", " s"),
             ("Used", "clean_duration", ",.1f", " s"),

@@ -1,10 +1,13 @@
 """Writing a file whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
@@ -33,6 +36,11 @@ def replacing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
             os.fsync(written.fileno())
         if overwrite or not _link(temporary, target):
             temporary.replace(target)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        advice = "Free some space, or choose another folder."
+        raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {advice}") from error
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..signals._from_files import existing
 from ._atomic import replacing
+from ._shield import write_shielded
 
 FORMAT_VERSION = 1
 
@@ -57,7 +58,7 @@ def save(
         _encode_attrs(result.attrs) | marks,
     )
     with replacing(path, overwrite) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf")
+        write_shielded(temporary, lambda file: stored.to_netcdf(file, engine="h5netcdf"))
 
 
 def load(path: str | os.PathLike[str]) -> Any:

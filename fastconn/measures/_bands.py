@@ -1,6 +1,6 @@
 """From the user's data and source model to the coefficients of the nodes, band by band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,10 @@ def open_nodes(
             f"{type(source).__name__}."
         )
     recording = open_recording(data, sfreq, picks)
+    if recording.info is not None:
+        used = set(recording.nodes.names)
+        others = tuple(name for name in recording.info["ch_names"] if name not in used)
+        recording = replace(recording, left_out=others)
     if source is None:
         return recording, recording.nodes
     return source._match(recording), source._nodes

@@ -151,9 +151,9 @@ def connectivity(
         n_cycles=wavelets[0].n_cycles,
         step=wavelets[0].step,
         dtype=working.name,
-        orthogonalize=bool(orthogonalize),
+        orthogonalize=int(bool(orthogonalize)),
         **(test.describe() if test else {}),
-        **describe_signals(signals),
+        **describe_signals(signals, recording),
         **describe_source(source),
     )
     return xr.Dataset(variables, coords | pair_coords(nodes, rows) | node_coords(nodes), attrs)

@@ -151,7 +151,7 @@ def cross_frequency(
         n_cycles=plan.cells[0].low.n_cycles,
         dtype=working.name,
         **({"sync": synchrony.name, **test.describe()} if test else {}),
-        **describe_signals(signals),
+        **describe_signals(signals, recording),
         **describe_source(source),
     )
     return xr.Dataset(variables, coords | pair_coords(nodes, None) | node_coords(nodes), attrs)

@@ -192,7 +192,7 @@ class _Job:
             dtype=self.dtype.name,
             n_epochs=len(recording.epochs),
             **moments.describe(),
-            **describe_signals(signals),
+            **describe_signals(signals, recording),
             **describe_source(source),
         )
         return xr.Dataset(variables, coords | pair_coords(nodes, rows) | node_coords(nodes), attrs)

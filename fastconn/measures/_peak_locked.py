@@ -11,10 +11,10 @@ from .._core.arrays import Complexes, Floats, Indices
 from .._core.dispatch import PANEL
 from .._runtime import notices
 from .._runtime.arguments import RandomState, choice, count, positive, probability, random_seed
-from .._runtime.limits import serial_blas, threads
+from .._runtime.limits import require_memory, serial_blas, threads
 from .._runtime.progress import bar
 from ..signals import _segments
-from ..signals._clean import Signals, read_clean
+from ..signals._clean import Signals, read_clean, working_bytes
 from ..signals._frequencies import choose_wavelets, log_freqs
 from ..signals._grid import Grid
 from ..signals._inputs import Data
@@ -28,6 +28,8 @@ from ._cells import STEP, as_ratios, plan_cells
 from ._results import describe, describe_signals
 
 _FEWEST_EVENTS = 5
+# About a dozen complex series of the recording's length.
+_BYTES_PER_SAMPLE = 200
 # The flanks are the outer parts of the epoch, from this share of its half-width on.
 _FLANK = 2 / 3
 
@@ -114,6 +116,11 @@ def peak_locked(
         if side < 3:
             raise ValueError(f"half_width must span at least 3 samples, but is {half_width:g} s.")
 
+        require_memory(
+            working_bytes(recording, np.dtype(np.float32)) + _BYTES_PER_SAMPLE * recording.n_times,
+            f"Following {len(recording.nodes):,} channels for {recording.n_times:,} samples",
+            "Pick fewer channels, or crop the recording.",
+        )
         signals = read_clean(recording, np.dtype(np.float32), n_threads)
         bands = Bands(signals, recording.info, source, n_threads)
         everywhere = Grid.within(signals.segments, 0, 1)
@@ -172,7 +179,7 @@ def peak_locked(
     }
     settings = {"low_freq": freq, "ratio": cell.ratio, "lock": lock, "share": share}
     settings |= {"window": window, "n_cycles": n_cycles, "alpha": alpha, "random_state": seed}
-    attrs = describe("peak_locked", warnings, **settings, **describe_signals(signals))
+    attrs = describe("peak_locked", warnings, **settings, **describe_signals(signals, recording))
     return xr.Dataset(variables, coords, attrs)
 
 

@@ -10,7 +10,7 @@ from .._runtime.notices import listing, warn
 from .._version import __version__
 from ..signals import _segments
 from ..signals._clean import Signals
-from ..signals._recording import Nodes
+from ..signals._recording import Nodes, Recording
 from ._matrices import needs_of
 from ._sums import sums_bytes
 from ._table import Measure
@@ -86,8 +86,10 @@ def describe(analysis: str, warnings: list[str], **parameters: Any) -> dict[str,
     }
 
 
-def describe_signals(signals: Signals) -> dict[str, Any]:
+def describe_signals(signals: Signals, recording: Recording) -> dict[str, Any]:
     return {
+        "n_channels": len(signals.nodes),
+        "left_out": ", ".join(recording.left_out),
         "sfreq": signals.sfreq,
         "duration": signals.n_times / signals.sfreq,
         "clean_duration": int(_segments.lengths(signals.segments).sum()) / signals.sfreq,

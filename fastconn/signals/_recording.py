@@ -62,6 +62,8 @@ class Recording:
     info: Any = None
     #: The time of each epoch's first sample, in seconds.
     tmin: float = 0
+    #: The names of the input's channels that are no nodes.
+    left_out: tuple[str, ...] = ()
 
     @property
     def n_times(self) -> int:
@@ -70,7 +72,12 @@ class Recording:
     def take(self, rows: Indices) -> "Recording":
         if np.array_equal(rows, np.arange(len(self.nodes))):
             return self
-        return replace(self, nodes=self.nodes.take(rows), read=lambda a, b: self.read(a, b)[rows])
+        return replace(
+            self,
+            nodes=self.nodes.take(rows),
+            read=lambda start, stop: self.read(start, stop)[rows],
+            left_out=(*self.left_out, *np.delete(self.nodes.names, rows).tolist()),
+        )
 
 
 def resolution_of(dtype: DTypeLike) -> float:

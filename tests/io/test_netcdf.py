@@ -82,8 +82,8 @@ def test_a_drive_without_links(result, tmp_path, monkeypatch):
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_other(result, tmp_path, monkeypatch):
-    def interrupted(_, path, **__):
-        path.write_text("half")
+    def interrupted(_, file, **__):
+        file.write(b"half")
         raise KeyboardInterrupt
 
     fc.save(result, tmp_path / "a.nc")

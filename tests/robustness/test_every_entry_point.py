@@ -32,7 +32,7 @@ def wavelets(data, freq, **options):
 
 def cohort(data, freq, folder, **options):
     fc.cohort.run({"a": as_file(data, folder)}, folder / "out", freqs=[freq], **options)
-    return fc.cohort.open(folder / "out").wpli.load()
+    return fc.cohort.open(folder / "out").wpli.load().reset_coords(drop=True)
 
 
 def command(data, freq, folder, sfreq=None):
@@ -119,6 +119,13 @@ def test_only_good_brain_channels(analyse):
     raw = as_raw(np.vstack([others, SIGNALS]), names=names, types=types)
     raw.info["bads"] = ["bad"]
     xr.testing.assert_allclose(analyse(raw), analyse(as_raw(SIGNALS)))
+
+
+def test_what_was_left_out_is_recorded():
+    raw = as_raw(SIGNALS, types=["eeg", "stim", "eeg", "eeg"])
+    assert fc.connectivity(raw, [10]).left_out == "E1"
+    source = fc.source.Linear(np.eye(2), ["E3", "E0"])
+    assert fc.cross_frequency(raw, [10], [2], source=source).left_out == "E1, E2"
 
 
 def test_a_flat_channel_spoils_no_other(analyse):

@@ -32,17 +32,17 @@ def earlier(tmp_path, rng):
 def test_a_full_disk(tmp_path):
     code = """
 from fastconn.cli import main
-for limit in (0, 3000, 50_000, 150_000):
+for limit in range(0, 600_000, 30_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
     try:
-        main("connectivity data.npy --sfreq 200 --freqs 10 20 -o out.nc --overwrite".split())
+        main("connectivity data.npy --sfreq 200 --fmin 10 -o out.nc --overwrite".split())
     except SystemExit as exit:
         assert exit.code == 1
 """
     done = python(code, tmp_path)
     assert done.returncode == 0, done.stderr
     lines = done.stderr.splitlines()
-    assert len(lines) == 4
+    assert len(lines) == 20
     assert all("Cannot write" in line and "out.nc: File too large" in line for line in lines)
     assert sorted(os.listdir(tmp_path)) == ["data.npy", "out.nc"]
 

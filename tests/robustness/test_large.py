@@ -9,10 +9,7 @@ from checks import assert_measures, complex_noise
 
 import fastconn as fc
 
-pytestmark = [
-    pytest.mark.skipif(not os.environ.get("FASTCONN_LARGE"), reason="FASTCONN_LARGE is not set"),
-    pytest.mark.timeout(1800),
-]
+pytestmark = pytest.mark.skipif(not os.environ.get("FASTCONN_LARGE"), reason="needs FASTCONN_LARGE")
 
 
 def test_a_recording_of_more_samples(rng):

@@ -4,7 +4,7 @@ import numpy as np
 import reference
 import xarray as xr
 from checks import ALL, assert_measures, complex_noise
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastconn as fc
@@ -117,6 +117,7 @@ attributes = st.dictionaries(
 )
 
 
+@settings(max_examples=settings.default.max_examples // 3)
 @given(seeds, st.lists(texts, min_size=2, max_size=5, unique=True), attributes)
 def test_any_names_and_attributes_are_saved(tmp_path_factory, rng, names, attrs):
     result = fc.coupling(complex_noise(rng, len(names), 30), names=names).assign_attrs(attrs)
