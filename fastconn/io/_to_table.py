@@ -16,6 +16,8 @@ from .._runtime.notices import listing, warn
 _PAIR = ("seed", "target")
 # A cohort's notes on each subject, which would fill the table.
 _NOTES = ("warnings", "recording", "sfreq", "duration", "clean_duration", "n_segments")
+# Also on the diagonal: a node mixes with itself, and flags averaged into bands are numbers.
+_ALWAYS_DEFINED = ("mixing", "_significant", "_suspect", "_genuine")
 _CELLS_AT_ONCE = 2**20
 
 
@@ -114,8 +116,8 @@ def _rows(part: xr.Dataset, dims: list[Hashable], unique: bool) -> pd.DataFrame:
 
     keep = np.ones(tuple(sizes.values()), bool)
     paired = [name for name, array in part.data_vars.items() if "target" in array.dims]
-    # A node mixes with itself, which does not make that a connection.
-    measures = [name for name in paired if name != "mixing" and part[name].dtype.kind in "fc"]
+    numeric = [name for name in paired if part[name].dtype.kind in "fc"]
+    measures = [name for name in numeric if not str(name).endswith(_ALWAYS_DEFINED)]
     if measures:
         keep &= np.any([~np.isnan(spread(name)) for name in measures], axis=0)
     if unique and tuple(dims[-2:]) == _PAIR:

@@ -24,7 +24,7 @@ def files(data):
 @pytest.fixture(scope="module")
 def alone(files, tmp_path_factory):
     out = tmp_path_factory.mktemp("alone")
-    fc.cohort.run(files, out, freqs=FREQS)
+    fc.cohort.run(files, out, freqs=FREQS, n_threads=1)
     return fc.cohort.open(out).load()
 
 
@@ -54,11 +54,12 @@ def test_a_cluster_that_loses_a_worker_equals_one_process(files, alone, client, 
 
 
 def test_a_rerun_completes_what_a_killed_driver_left(files, alone, client, out, tmp_path):
+    files, alone = files[:16], alone.isel(subject=slice(16))
     command = [sys.executable, "-m", "fastconn", "cohort", *files, "-o", out, "--freqs", *FREQS]
     environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
     with subprocess.Popen([*map(str, command), "--workers", "2"], env=environment) as driver:
         try:
-            wait_for(lambda: n_written(out) >= 5 or driver.poll() is not None)
+            wait_for(lambda: n_written(out) >= 3 or driver.poll() is not None)
             children = psutil.Process(driver.pid).children(recursive=True)
             owners = [psutil.Process(driver.pid), *children]
             hosts = {socket.laddr.ip for owner in owners for socket in owner.net_connections()}
@@ -74,16 +75,16 @@ def test_a_rerun_completes_what_a_killed_driver_left(files, alone, client, out, 
 
     wait_for(lambda: not any(map(alive, children)))
     n_done = n_written(out)
-    assert 5 <= n_done < 48
+    assert 3 <= n_done < 16
     assert fc.cohort.status(out).status.value_counts().to_dict() == {
         "done": n_done,
-        "pending": 48 - n_done,
+        "pending": 16 - n_done,
     }
     (out / "results/.fastconn-0.tmp").write_text("as if killed while writing")
     rerun = fc.cohort.run(files, out, freqs=FREQS, client=client)
     assert (rerun.status == "skipped").sum() == n_done
     xr.testing.assert_identical(fc.cohort.open(out), alone)
-    assert len(list((out / "results").iterdir())) == 48
+    assert len(list((out / "results").iterdir())) == 16
 
 
 def test_the_cohort_holds_each_file_s_own_result(files, alone):

@@ -54,6 +54,8 @@ def test_other_kinds_of_result(epochs):
         fc.to_table(cross, pairs="unique")
 
     assert len(fc.to_table(fc.event_related(epochs, [10], times=[1, 2], sfreq=100))) == 2 * 30
+    tested = fc.connectivity(epochs, [10], sfreq=100, alpha=0.05, random_state=0)
+    assert len(fc.to_table(fc.average_bands(tested))) == 30
     group = fc.simulate.cohort({"a": 2, "b": 3}, 10, random_state=0)
     assert fc.to_table(group, "wpli").groupby("group").size().tolist() == [2 * 90, 3 * 90]
     odd = xr.Dataset({"a": (("i", "j"), np.eye(2)), "b": ("k", [1])})
