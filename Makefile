@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastconn/_core/simd/*)
 
-.PHONY: demo test bench lint sanitize build clean
+.PHONY: demo test bench lint reference sanitize build clean
 
 demo: build
 	$(BIN)/fastconn demo --overwrite
@@ -14,6 +14,9 @@ test: build $(VENV)/has-test
 
 bench: build $(VENV)/has-bench
 	$(BIN)/python -m pytest -q bench --benchmark-quiet $(if $(QUICK),--quick) $(ARGS)
+
+reference: build
+	$(BIN)/python docs/write_reference.py > docs/reference.md
 
 sanitize: $(VENV)/has-test
 	VENV=$(VENV) .ci/elsewhere sanitize $(ARGS)

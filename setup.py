@@ -26,6 +26,7 @@ DIRECTIVES = {
     "wraparound": False,
     "initializedcheck": CHECKED,
     "cdivision": True,
+    "show_performance_hints": not CHECKED,
 }
 
 # Never -march=native, which crashes on other CPUs, nor -ffast-math, which changes the
@@ -33,7 +34,7 @@ DIRECTIVES = {
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 if CHECKED:
     # Python's own flags define signed overflow, which would hide it.
-    FLAGS += ["-O1", "-g1", "-fno-wrapv", *SANITIZERS]
+    FLAGS += ["-O1", "-g1", "-fno-wrapv", "-Wno-maybe-uninitialized", *SANITIZERS]
 SIMD_FLAGS = ["-ffp-contract=fast", "-fvisibility=hidden", "-Wno-psabi"]
 # GCC then interleaves the logarithms of a tile, whose long chains otherwise stall: 20% faster.
 SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]

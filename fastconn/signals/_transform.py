@@ -52,8 +52,13 @@ def wavelet_transform(
 ) -> Iterator[Band]:
     """Compute Morlet wavelet coefficients, one frequency at a time.
 
-    The parameters are those of `connectivity`. They are checked, and the data is read, at the
-    call; each band is computed when it is asked for.
+    Arguments are checked, and the data is read, at the call; each band is computed when it is
+    asked for.
+
+    Parameters
+    ----------
+    data, freqs, sfreq, picks, n_cycles, step, dtype, n_threads, progress
+        As in `connectivity`.
 
     Returns
     -------

@@ -1,0 +1,79 @@
+"""The manual's examples run, its links lead somewhere, and its reference is that of the code."""
+
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(<!-- not run -->\n)?```python\n(.*?)```", re.DOTALL)
+REFERENCE = runpy.run_path(ROOT / "docs/write_reference.py")
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    yield tmp_path
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
+def test_examples_run(page, empty_folder):
+    text, namespace = page.read_text(), {"__name__": "__main__"}
+    for block in BLOCK.finditer(text):
+        code = compile("\n" * text.count("\n", 0, block.start(2)) + block[2], page, "exec")
+        if not block[1]:
+            exec(code, namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/reference.md").read_text() == REFERENCE["page"](), "run make reference"
+
+
+def test_every_parameter_is_described():
+    missing = [
+        f"{package.__name__}.{name}: {parameter}"
+        for package in REFERENCE["packages"]()
+        for name in package.__all__
+        if inspect.isfunction(function := getattr(package, name))
+        for parameter in inspect.signature(function).parameters
+        if not re.search(rf"\b{parameter}\b", function.__doc__)
+    ]
+    assert not missing
+
+
+def test_imports_point_up_the_layout():
+    layout = (ROOT / "docs/architecture.md").read_text().partition("## The path")[0]
+    order = [
+        name
+        for row in re.findall(r"^\| (`.*?) \|", layout, re.M)
+        for name in re.findall(r"\w+", row)
+    ]
+    wrong = [
+        f"{path.relative_to(ROOT)} imports {imported}"
+        for path in ROOT.glob("fastconn/*/*.py")
+        for imported in re.findall(r"^\s*from \.\.(?!_version)(\w+)", path.read_text(), re.M)
+        if order.index(imported) > order.index(path.parent.name)
+    ]
+    assert not wrong
