@@ -10,6 +10,7 @@ from ._grid import Grid
 
 _REACH = 5  # sigmas at which the Gaussian is cut
 _MARGIN = 3  # sigmas left out at each end of a segment
+_LONGEST = 2.0**56  # samples: longer than any recording, but safe in 64-bit arithmetic
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Morlet:
     @property
     def sigma(self) -> float:
         """The Gaussian's width in samples."""
-        return self.n_cycles / (2 * math.pi * self.freq) * self.sfreq
+        return min(self.n_cycles / (2 * math.pi * self.freq) * self.sfreq, _LONGEST)
 
     @property
     def sigma_freq(self) -> float:
@@ -39,7 +40,7 @@ class Morlet:
 
     @property
     def stride(self) -> int:
-        return max(1, round(self.step * self.sigma))
+        return max(1, round(min(self.step * self.sigma, _LONGEST)))
 
     def grid(self, segments: Indices) -> Grid:
         """Return the samples that are kept."""
