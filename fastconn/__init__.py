@@ -24,13 +24,14 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
+    from . import classify as classify
     from . import leakage as leakage
     from . import preprocess as preprocess
     from . import simulate as simulate
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("leakage", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = ("classify", "leakage", "preprocess", "simulate", "source", "stats")
 
 __all__ = [
     "MEASURES",

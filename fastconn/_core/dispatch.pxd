@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 
 cdef extern from "simd/threads.h" nogil:
@@ -21,6 +21,8 @@ cdef extern from "simd/kernels.h" nogil:
         FC_POPULATIONS
     enum:
         FC_PHASE, FC_OMEGA, FC_COS, FC_SIN, FC_N_STATES
+    enum:
+        FC_SVM, FC_LDA, FC_BAYES, FC_TREE, FC_N_CLASSIFIERS
 
     ctypedef struct fc_panel:
         void *plane[FC_N_PLANES]
@@ -36,6 +38,19 @@ cdef extern from "simd/kernels.h" nogil:
 
     ctypedef struct fc_gains:
         double own, sync, local, interareal
+
+    ctypedef struct fc_study:
+        const void *features
+        const int32_t *order
+        const float *signs
+        const int32_t *folds
+        Py_ssize_t n, pitch, n_folds, bag_size, n_labellings
+
+    ctypedef struct fc_classifier:
+        Py_ssize_t (*scratch)(const fc_study *) noexcept nogil
+        void (*score)(
+            const fc_study *, const int32_t *, Py_ssize_t, int32_t *, Py_ssize_t,
+            void *) noexcept nogil
 
     ctypedef struct fc_kernels:
         bint (*difference)(const void *, Py_ssize_t, void *, void *, double *) noexcept nogil
@@ -63,6 +78,7 @@ cdef extern from "simd/kernels.h" nogil:
             double *) noexcept nogil
         void (*oscillate)(
             const fc_gains *, void *, Py_ssize_t, fc_mean *, Py_ssize_t, void *) noexcept nogil
+        fc_classifier classifiers[FC_N_CLASSIFIERS]
 
 
 cdef const fc_kernels *kernels(size_t itemsize) except NULL

@@ -1,6 +1,7 @@
 """Statistics on results: of one recording, or of a group with a ``subject`` dimension."""
 
 from ._classes import distance_bins, node_classes
+from ._compare import compare_groups
 from ._density import connection_density
 from ._hubs import correlate_maps, hubs
 from ._positions import node_distances
@@ -9,6 +10,7 @@ from ._seed_maps import seed_maps
 from ._similarity import pattern_similarity
 
 __all__ = [
+    "compare_groups",
     "connection_density",
     "correlate_maps",
     "correlate_scores",

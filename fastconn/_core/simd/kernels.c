@@ -12,6 +12,14 @@
 #include "tile.h"
 #include "transpose.h"
 
+#if FC_BITS == 32
+#include "bag_bayes.h"
+#include "bag_lda.h"
+#include "bag_tree.h"
+#else
+#include "bag_svm.h"
+#endif
+
 const fc_kernels FC_TABLE = {
     .difference = difference,
     .survey = survey,
@@ -23,4 +31,11 @@ const fc_kernels FC_TABLE = {
     .pack = pack,
     .tile = tile,
     .oscillate = oscillate,
+#if FC_BITS == 32
+    .classifiers[FC_BAYES] = {bayes_scratch, bayes_bags},
+    .classifiers[FC_LDA] = {lda_scratch, lda_bags},
+    .classifiers[FC_TREE] = {tree_scratch, tree_bags},
+#else
+    .classifiers[FC_SVM] = {svm_scratch, svm_bags},
+#endif
 };

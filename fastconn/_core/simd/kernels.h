@@ -76,6 +76,27 @@ typedef struct {
     double own, sync, local, interareal;
 } fc_gains;
 
+/* Only the float64 tables have the SVM, and only the float32 tables the others. */
+enum fc_classifier_name { FC_SVM, FC_LDA, FC_BAYES, FC_TREE, FC_N_CLASSIFIERS };
+
+/* Subjects to classify. Every row holds `pitch` values: whole panels, zero after the first n. */
+typedef struct {
+    const void *features;   /* a row per feature */
+    const int32_t *order;   /* for the tree, a row per feature: the subjects by rising value */
+    const float *signs;     /* a row per labelling: the groups, as -1 and +1 */
+    const int32_t *folds;   /* the fold in which each subject is held out */
+    ptrdiff_t n, pitch, n_folds, bag_size;
+    ptrdiff_t n_labellings; /* one, except that LDA with n folds takes many of the same group sizes */
+} fc_study;
+
+typedef struct {
+    /* The bytes of scratch that `score` needs, starting on a cache line. */
+    ptrdiff_t (*scratch)(const fc_study *study);
+    /* correct[labelling * pitch + bag] = the held-out subjects that a bag of features gets right. */
+    void (*score)(const fc_study *study, const int32_t *bags, ptrdiff_t n_bags, int32_t *correct,
+                  ptrdiff_t pitch, void *scratch);
+} fc_classifier;
+
 typedef struct {
     /* The n differences of n + 1 values, whose sizes are also added to `activity`. Both outputs
      * are padded to whole panels. `extremes` gets the largest difference and the largest value.
@@ -126,6 +147,8 @@ typedef struct {
      * `out` (FC_POPULATIONS, n_steps, 2) gets those that each step started from. */
     void (*oscillate)(const fc_gains *gain, void *state, ptrdiff_t n, fc_mean *mean,
                       ptrdiff_t n_steps, void *out);
+
+    fc_classifier classifiers[FC_N_CLASSIFIERS];
 } fc_kernels;
 
 #endif

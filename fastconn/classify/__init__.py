@@ -1,0 +1,16 @@
+"""Telling two groups apart by their coupling, after Siems et al. (2022)."""
+
+from ._accuracy import bag_accuracy
+from ._confidence import confidence, correlate_confidence
+from ._nested import nested_accuracy
+from ._pca import CouplingPCA
+from ._selector import FeatureBagging
+
+__all__ = [
+    "CouplingPCA",
+    "FeatureBagging",
+    "bag_accuracy",
+    "confidence",
+    "correlate_confidence",
+    "nested_accuracy",
+]

@@ -1,0 +1,75 @@
+"""The cross-validated accuracy of given bags of features."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Floats, Indices
+from .._runtime.limits import threads
+from .._runtime.progress import bar
+from ._classifiers import Design, scorer, short_steps
+from ._study import Features, Groups, Study
+
+
+def bag_accuracy(
+    X: Features,
+    y: Groups,
+    bags: ArrayLike,
+    *,
+    classifier: str = "svm",
+    cv: str | int = "loo",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Floats:
+    """Cross-validate a classifier on each of many small sets of features.
+
+    Parameters
+    ----------
+    X : array | DataFrame | DataArray, shape (subjects, features)
+        Used as given. Only the SVM depends on the features' units.
+    y : array of shape (subjects,) | str
+        Two distinct labels of any kind, or the name of a coordinate of `X` that holds them.
+    bags : array of int, shape (n_bags, bag_size)
+        Columns of `X`.
+    classifier : "svm" | "lda" | "naive_bayes" | "tree"
+        A linear SVM with ``C=1``; LDA or Gaussian naive Bayes with equal priors; a full Gini tree.
+    cv : "loo" | int
+        Leave one subject out, or the number of folds of scikit-learn's `StratifiedKFold`.
+    n_threads : int, optional
+        By default the cores that this process may use.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Returns
+    -------
+    array, shape (n_bags,)
+        The share of all subjects who were classified correctly while held out.
+    """
+    study, n_threads = Study.of(X, y), threads(n_threads)
+    n_subjects, n_features = study.values.shape
+    chosen = _check_bags(bags, n_features)
+    design = Design.of(study, classifier, cv, chosen.shape[1])
+    score = scorer(study.values, design, np.arange(n_subjects)[None], n_threads)
+    accuracy = np.empty(len(chosen))
+    with bar(progress, len(chosen), "Bags") as advance:
+        for part in short_steps(range(len(chosen)), design, 1):
+            rows = slice(part.start, part.stop)
+            accuracy[rows] = score(np.array(chosen[rows], np.int32, order="C"))[0] / n_subjects
+            advance(len(part))
+    return accuracy
+
+
+def _check_bags(bags: ArrayLike, n_features: int) -> Indices:
+    try:
+        chosen = np.asarray(bags)
+    except ValueError as error:
+        raise ValueError("All bags must have the same number of features.") from error
+    if chosen.ndim != 2 or not chosen.shape[1]:
+        raise ValueError(f"bags must have shape (n_bags, bag_size), not {chosen.shape}.")
+    if chosen.dtype.kind not in "iu":
+        raise TypeError(f"bags must hold column numbers of X as integers, not {chosen.dtype}.")
+    if chosen.size and not 0 <= chosen.min() <= chosen.max() < n_features:
+        raise ValueError(
+            f"bags must hold column numbers from 0 to {n_features - 1}, but they run from "
+            f"{chosen.min()} to {chosen.max()}."
+        )
+    return chosen

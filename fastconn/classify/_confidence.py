@@ -1,0 +1,113 @@
+"""How much more a subject resembles one group than the other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from sklearn.covariance import ledoit_wolf_shrinkage
+
+from .._core.arrays import Floats
+from .._runtime import notices
+from .._runtime.arguments import choice
+from .._runtime.limits import serial_blas
+from ..measures._results import describe
+from ..stats._group import Group
+from ..stats._inference import fdr
+from ..stats._scores import _score_table
+from ..stats._tables import Table
+from ._study import Features, Groups, Study, standardise
+
+# With one left out, three remain. Ledoit and Wolf's rule does not shrink the covariance of two.
+_FEWEST_PER_GROUP = 4
+# Keeps distances finite from a group whose members are all alike. Features have unit variance.
+_LEAST_VARIANCE = 1e-12
+_TESTS = {"spearman": stats.spearmanr, "pearson": stats.pearsonr}
+
+
+def confidence(X: Features, y: Groups, *, positive: object = None) -> xr.DataArray:
+    """Return each subject's squared Mahalanobis distance to the controls minus that to patients.
+
+    Features are standardised. The subject is left out of the groups' means and covariances, which
+    are shrunk by Ledoit and Wolf's rule.
+
+    Parameters
+    ----------
+    X : array | DataFrame | DataArray, shape (subjects, features)
+        Usually the selected features.
+    y : array of shape (subjects,) | str
+        Two distinct labels of any kind, or the name of a coordinate of `X` that holds them.
+    positive : label, optional
+        The patients' label. By default the later of the two in sorted order.
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``subject``, with `y` as the coordinate ``label``. Above zero means like the patients.
+    """
+    if np.shape(X)[1:] == (0,):
+        raise ValueError("X has no features. If a selector chose none, there is nothing to rate.")
+    study = Study.of(X, y, positive)
+    study.require_each_group(_FEWEST_PER_GROUP, "confidence")
+    values = standardise(study.values)
+    values = values[:, values.any(axis=0)]
+    if not values.size:
+        raise ValueError("Every feature of X is constant.")
+    result = np.zeros(len(values))
+    with serial_blas():
+        for sign, members in ((1, ~study.positive), (-1, study.positive)):
+            own = values[members]
+            result[~members] += sign * _squared_distances(values[~members], own)
+            for place, subject in enumerate(np.flatnonzero(members)):
+                others = np.delete(own, place, axis=0)
+                result[subject] += sign * _squared_distances(own[[place]], others)[0]
+    attrs = describe("classify.confidence", [], positive=str(study.classes[1]))
+    return xr.DataArray(result, study.coords(), ["subject"], "confidence", attrs)
+
+
+def correlate_confidence(
+    confidence: xr.DataArray, scores: Table | Sequence[str], *, method: str = "spearman"
+) -> xr.Dataset:
+    """Correlate the subjects' confidence with clinical scores.
+
+    Parameters
+    ----------
+    confidence : xarray.DataArray
+        From `confidence`; usually the patients' part of it.
+    scores : DataFrame | Series | dict | array | str | list of str
+        As in `stats.correlate_scores`. A subject without some score is left out for that score.
+    method : "spearman" | "pearson"
+
+    Returns
+    -------
+    xarray.Dataset
+        Per ``score``: the correlation ``r``, its two-sided ``p``, ``p_corrected`` for the false
+        discovery rate across scores, and ``n_subjects``.
+    """
+    test = _TESTS[choice("method", method, _TESTS)]
+    if not isinstance(confidence, xr.DataArray) or confidence.dims != ("subject",):
+        raise TypeError("confidence must be a DataArray on subject, as `confidence` returns it.")
+    # Scores are aligned with a group, here one of a single connection.
+    group = Group("confidence", confidence.expand_dims(["seed", "target"]))
+    with notices.collect() as warnings:
+        names, table = _score_table(scores, confidence.to_dataset(name="confidence"), group)
+    known = np.isfinite(table) & np.isfinite(confidence.values)
+    pairs = zip(table, known, strict=True)
+    r, p = np.array([tuple(test(confidence.values[has], row[has])) for row, has in pairs]).T
+    columns = {"r": r, "p": p, "p_corrected": fdr(p), "n_subjects": known.sum(axis=1)}
+    return xr.Dataset(
+        {name: ("score", values) for name, values in columns.items()},
+        {"score": names},
+        describe("classify.correlate_confidence", warnings, method=method),
+    )
+
+
+def _squared_distances(points: Floats, group: Floats) -> Floats:
+    """The covariance is of low rank plus a multiple of the identity, and is never formed."""
+    deviations, offsets = group - group.mean(axis=0), points - group.mean(axis=0)
+    shrinkage = ledoit_wolf_shrinkage(deviations, assume_centered=True)
+    floor = max(shrinkage * np.square(deviations).mean(), _LEAST_VARIANCE)
+    _, singular, axes = np.linalg.svd(deviations, full_matrices=False)
+    along = offsets @ axes.T
+    variances = (1 - shrinkage) * singular**2 / len(group) + floor
+    return (along**2 / variances).sum(axis=1) + ((offsets - along @ axes) ** 2).sum(axis=1) / floor

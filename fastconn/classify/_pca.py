@@ -1,0 +1,257 @@
+"""Principal components of coupling across the subjects of a reference cohort."""
+
+import os
+from collections.abc import Hashable, Iterable
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.arrays import Floats, Mask
+from .._runtime import notices
+from .._runtime.arguments import count
+from .._runtime.limits import require_memory, serial_blas
+from .._runtime.notices import listing, warn
+from .._runtime.progress import bar
+from ..io._netcdf import load, save
+from ..measures._results import describe
+from ..stats._group import labels, places
+from ._maps import BANDS, Bands, band_maps
+from ._profiles import Cohort, locate, open_measures, read_profiles, upper_triangle, z_scores
+from ._study import Groups
+
+_ANALYSIS = "classify.CouplingPCA"
+_CELLS = ("measure", "freq", "rank")
+# A component with less of the first one's variance is rounding.
+_NEGLIGIBLE = 1e-10
+
+
+class CouplingPCA(BaseEstimator):  # type: ignore[misc]
+    """Reduce connectomes to the networks that vary most between the subjects of a reference.
+
+    Each subject's upper triangle is z-scored. Every measure and frequency has components of its
+    own, and is read by itself, so a cohort on disk need not fit in memory.
+
+    Parameters
+    ----------
+    n_components : int
+        For each measure and frequency; fewer than the reference has subjects.
+    measures : str | list of str, optional
+        The variables of a Dataset to use. By default all that `MEASURES` names.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Attributes
+    ----------
+    components_ : xarray.DataArray (measure, freq, rank, connection)
+        Unit vectors, with rank counted from 1. A connection joins the nodes ``seed`` and
+        ``target``, and is NaN if more than half of the reference lacks it.
+    explained_variance_ratio_ : xarray.DataArray (measure, freq, rank)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 30,
+        *,
+        measures: str | Iterable[str] | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.measures = measures
+        self.progress = progress
+
+    def fit(self, reference: Cohort, y: None = None) -> Self:
+        """Find the components of a Dataset or DataArray ``(subject, freq, seed, target)``."""
+        n_components = count("n_components", self.n_components)
+        measures = [self.measures] if isinstance(self.measures, str) else self.measures
+        groups = open_measures("reference", reference, measures)
+        first = next(iter(groups.values()))
+        first.require_subjects(n_components + 1, f"A PCA with n_components={n_components}")
+        freqs, ends = np.atleast_1d(first.array["freq"].values), upper_triangle(first)
+        names = labels("reference", first.array, "freq")
+        shape = (len(groups), len(freqs), n_components, ends.shape[1])
+        require_memory(
+            4.0 * np.prod(shape), "Keeping the components", "Use fewer, or fewer frequencies."
+        )
+        components, mean = np.empty(shape, np.float32), np.empty((*shape[:2], shape[3]), np.float32)
+        ratios, gaps = np.empty(shape[:3]), np.zeros(len(first.subjects), bool)
+        where = locate(first, first.nodes, ends)
+        with serial_blas(), bar(self.progress, len(groups) * len(freqs), "PCA") as advance:
+            for (m, (measure, group)), f in product(enumerate(groups.items()), range(len(freqs))):
+                profiles = read_profiles(group, f, where)
+                used = np.isfinite(profiles).mean(axis=0) >= 0.5
+                z = z_scores(profiles, used)
+                gaps |= np.isnan(z[:, used]).any(axis=1)
+                found = _decompose(z, n_components, f"{measure} at {names[f]} Hz")
+                mean[m, f], components[m, f], ratios[m, f] = found
+                advance(1)
+        with notices.collect() as warnings:
+            _warn_of_gaps(gaps, first.subjects)
+
+        coords: dict[Hashable, Any] = {
+            "measure": list(groups),
+            "freq": ("freq", freqs, {"units": "Hz"}),
+            "rank": np.arange(1, n_components + 1),
+            "node": first.nodes,
+        }
+        if isinstance(reference, xr.Dataset) and "node" in reference.indexes:
+            known = {k: c.variable for k, c in reference.coords.items() if c.dims == ("node",)}
+            nodes = xr.Dataset(coords=known).reindex(node=first.array["target"].values)
+            if nodes.sizes["node"] == len(first.nodes):
+                coords = {k: c.variable.compute() for k, c in nodes.coords.items()} | coords
+        variables = {
+            "components": ((*_CELLS, "connection"), components),
+            "mean": (("measure", "freq", "connection"), mean),
+            "explained_variance_ratio": (_CELLS, ratios),
+            "first": ("connection", ends[0]),
+            "second": ("connection", ends[1]),
+        }
+        attrs = describe(_ANALYSIS, warnings, n_subjects=len(first.subjects))
+        return self._adopt(xr.Dataset(variables, coords, attrs))
+
+    def transform(self, study: Cohort) -> xr.DataArray:
+        """Project subjects on the components. Nodes and frequencies are matched by name.
+
+        Returns
+        -------
+        xarray.DataArray (subject, feature)
+            With ``measure``, ``freq`` and ``rank`` on ``feature``, and the study's coordinates on
+            ``subject``. A missing connection counts as the reference's mean. A subject without any
+            at some frequency is NaN there.
+        """
+        check_is_fitted(self)
+        model = self._model
+        groups = open_measures("study", study, model["measure"].values.tolist())
+        first, nodes = next(iter(groups.values())), model["node"].values.tolist()
+        wanted = labels("reference", model["mean"], "freq")
+        freqs = places("study", "freq", labels("study", first.array, "freq"), wanted).tolist()
+        where = locate(first, nodes, np.array([model["first"], model["second"]]))
+        if np.mean(where >= 0) < 0.5:
+            raise ValueError(
+                f"study has only {np.mean(where >= 0):.0%} of the reference's connections. Its "
+                f"nodes are {listing(first.nodes, 4)}, and the reference's {listing(nodes, 4)}."
+            )
+
+        components, means = model["components"].values, model["mean"].values
+        values = np.empty((len(first.subjects), *components.shape[:3]))
+        gaps = np.zeros(len(values), bool)
+        with serial_blas(), bar(self.progress, len(groups) * len(freqs), "Projecting") as advance:
+            for (m, group), (f, freq) in product(enumerate(groups.values()), enumerate(freqs)):
+                used = np.isfinite(means[m, f])
+                deviations = z_scores(read_profiles(group, freq, where), used) - means[m, f]
+                missing = np.isnan(deviations)
+                gaps |= (missing & used).any(axis=1)
+                deviations[missing] = 0
+                values[:, m, f] = deviations @ np.where(used, components[m, f], 0).T
+                values[missing.all(axis=1), m, f] = np.nan
+                advance(1)
+        with notices.collect() as warnings:
+            _warn_of_gaps(gaps, first.subjects)
+
+        own = {k: c.variable for k, c in first.array.coords.items() if c.dims == ("subject",)}
+        if taken := {*_CELLS, "feature"} & own.keys():
+            raise ValueError(f"Rename the subjects' {listing(taken)}: the features need that name.")
+        grids = np.meshgrid(*(model[dim].values for dim in _CELLS), indexing="ij")
+        coords: dict[Hashable, Any] = {name: variable.compute() for name, variable in own.items()}
+        coords["feature"] = self.get_feature_names_out().astype(str)
+        coords |= {dim: ("feature", grid.ravel()) for dim, grid in zip(_CELLS, grids, strict=True)}
+        attrs = describe(f"{_ANALYSIS}.transform", warnings)
+        flat = values.reshape(len(values), -1)
+        return xr.DataArray(flat, coords, ("subject", "feature"), "features", attrs)
+
+    def get_feature_names_out(self, input_features: None = None) -> Any:
+        """Return names such as "wpli 11.3137 Hz PC2"."""
+        check_is_fitted(self)
+        cells = product(*(labels("model", self._model["components"], dim) for dim in _CELLS))
+        return np.array([f"{measure} {freq} Hz PC{rank}" for measure, freq, rank in cells], object)
+
+    def component_maps(
+        self,
+        features: xr.DataArray,
+        y: Groups,
+        *,
+        bands: Bands | None = None,
+        positive: object = None,
+    ) -> xr.Dataset:
+        """Average components within bands, signed so that positive means higher in patients.
+
+        Each is first divided by the 98th percentile of its magnitudes.
+
+        Parameters
+        ----------
+        features : xarray.DataArray (subject, feature)
+            The part of `transform`'s result to map, such as ``selector.transform(X)``.
+        y : array of shape (subjects,) | str
+            Two distinct labels, or the name of a coordinate of `features` that holds them.
+        bands : dict, optional
+            Names with ``(low, high)`` in Hz; `high` is outside. By default delta, theta, alpha,
+            beta, low_gamma and high_gamma, which meet at 4, 8, 14, 30 and 60 Hz.
+        positive : label, optional
+            The patients' label. By default the later of the two in sorted order.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per measure a map ``(band, seed, target)``, NaN in a band without components, and
+            their number ``<measure>_n_components``.
+        """
+        names = self.get_feature_names_out().tolist()
+        chosen = BANDS if bands is None else bands
+        return band_maps(self._model, names, features, y, chosen, positive)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the fitted components to a NetCDF-4 file. It names no subject."""
+        check_is_fitted(self)
+        save(self._model.assign_attrs(warnings=""), path, overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `save` wrote."""
+        model = load(path)
+        if model.attrs.get("analysis") != _ANALYSIS:
+            raise ValueError(f"{path} holds no CouplingPCA. Open it with fastconn.load.")
+        return cls(model.sizes["rank"], measures=model["measure"].values.tolist())._adopt(model)
+
+    def _adopt(self, model: xr.Dataset) -> Self:
+        nodes = model["node"].values
+        self._model = model
+        self.components_ = model["components"].assign_coords(
+            seed=("connection", nodes[model["first"].values]),
+            target=("connection", nodes[model["second"].values]),
+        )
+        self.explained_variance_ratio_ = model["explained_variance_ratio"]
+        return self
+
+
+def _decompose(z: Floats, n_components: int, what: str) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, the components and their shares of the variance."""
+    missing = np.isnan(z)
+    n = len(z) - missing.sum(axis=0)
+    z[missing] = 0
+    mean = z.sum(axis=0) / np.where(n > 0, n, np.nan)
+    z -= mean
+    z[missing] = 0
+    # With far fewer subjects than connections, this is many times faster than an SVD.
+    variances, weights = np.linalg.eigh(z @ z.T)
+    rank = np.count_nonzero(variances > _NEGLIGIBLE * max(variances[-1], 1))
+    if rank < n_components:
+        raise ValueError(
+            f"For {what}, the reference varies in only {rank} directions, but n_components is "
+            f"{n_components}. It has too few connections or subjects with values, or copies."
+        )
+    kept = variances[::-1][:n_components]
+    components = (weights[:, ::-1][:, :n_components] / np.sqrt(kept)).T @ z
+    # A component's sign is arbitrary. Make its largest entry positive.
+    largest = np.take_along_axis(components, abs(components).argmax(axis=1)[:, None], axis=1)
+    return mean, np.where(n > 0, components * np.sign(largest), np.nan), kept / variances.sum()
+
+
+def _warn_of_gaps(gaps: Mask, subjects: list[str]) -> None:
+    if gaps.any():
+        warn(
+            "These subjects lack connections, which count as the reference's mean: "
+            f"{listing(np.array(subjects)[gaps])}."
+        )

@@ -1,0 +1,185 @@
+"""Feature bagging, as a scikit-learn selector."""
+
+import os
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import ClassifierTags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._core.arrays import Mask
+from .._runtime.arguments import RandomState, count, number, probability, random_seed
+from .._runtime.limits import require_memory
+from .._runtime.notices import warn
+from .._runtime.progress import Advance, bar
+from .._runtime.tasks import Client, check_client
+from ._checkpoint import read_checkpoint, score_features
+from ._classifiers import Design
+from ._histograms import Job
+from ._significance import permutation_test
+from ._study import Features, Groups, Study, as_table, standardise
+
+
+class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Select the features that turn up in the small random sets that tell two groups apart best.
+
+    Features are standardised, bags of them are drawn at random, and each bag is cross-validated.
+    A feature's score is the share of its bags that are among the best. Permuted labels, on the
+    same bags, show what scores chance gives.
+
+    Parameters
+    ----------
+    classifier : "svm" | "lda" | "naive_bayes" | "tree"
+        As in `bag_accuracy`.
+    bag_size : int
+        The number of distinct features in a bag.
+    n_bags : int
+        Memory does not depend on it. Siems et al. (2022) used 20,000,000.
+    cv : "loo" | int
+        Leave one subject out, or a number of stratified folds.
+    percentile : float
+        The best bags are those above this percentile of accuracy.
+    n_permutations : int
+        Siems et al. used 1,000. With 0 there are scores only, and nothing is selected.
+    alpha : float
+        The false discovery rate of the selection.
+    random_state : int | numpy.random.Generator, optional
+    n_threads : int, optional
+        By default the cores that this process, or each Dask task, may use.
+    progress : bool, optional
+        Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Attributes
+    ----------
+    scores_ : array, shape (features,)
+        By chance about ``1 - percentile / 100``. NaN for a feature that was in no bag.
+    pvalues_, pvalues_corrected_ : array, shape (features,)
+        Against the pooled scores of all permutations, before and after FDR correction.
+    overall_pvalue_ : float
+        How often a permutation selects as many features.
+    null_scores_ : array, shape (n_permutations, features)
+    classes_ : array, shape (2,)
+    random_state_ : int
+        The seed that was used.
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if `X` had names.
+    """
+
+    def __init__(
+        self,
+        classifier: str = "svm",
+        bag_size: int = 10,
+        n_bags: float = 50_000,
+        cv: str | int = "loo",
+        percentile: float = 75,
+        n_permutations: int = 100,
+        alpha: float = 0.05,
+        *,
+        random_state: RandomState = None,
+        n_threads: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self.classifier = classifier
+        self.bag_size = bag_size
+        self.n_bags = n_bags
+        self.cv = cv
+        self.percentile = percentile
+        self.n_permutations = n_permutations
+        self.alpha = alpha
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.progress = progress
+
+    def fit(
+        self,
+        X: Features,
+        y: Groups,
+        *,
+        client: Client = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Self:
+        """Score and test the features.
+
+        Parameters
+        ----------
+        X : array | DataFrame | DataArray, shape (subjects, features)
+        y : array of shape (subjects,) | str
+            Two distinct labels of any kind, or the name of a coordinate of `X` that holds them.
+        client : dask.distributed.Client, optional
+            Spreads the work over its workers, with the same result.
+        checkpoint : path, optional
+            A file that keeps the work done, and from which the same call resumes. It is written
+            about every 30 seconds, on Ctrl-C or an error, and at the end.
+        """
+        study = Study.of(X, y)
+        with bar(self.progress, 1, "Bagging") as advance:
+            self._fit(study, client, checkpoint, advance)
+        validate_data(self, as_table(X), skip_check_array=True)
+        return self
+
+    def transform(self, X: Features) -> Any:
+        """Keep the selected features. A DataArray stays one, with its coordinates."""
+        if not isinstance(X, xr.DataArray):
+            return super().transform(X)
+        support = self.get_support()
+        validate_data(self, as_table(X), reset=False, skip_check_array=True)
+        return (X.transpose("subject", ...) if "subject" in X.dims else X)[:, support]
+
+    def _design(self, study: Study) -> Design:
+        bag_size = count("bag_size", self.bag_size)
+        if bag_size > (n_features := study.values.shape[1]):
+            raise ValueError(
+                f"bag_size is {bag_size}, but X has only {n_features} feature(s). Lower bag_size."
+            )
+        return Design.of(study, self.classifier, self.cv, bag_size)
+
+    def _fit(
+        self,
+        study: Study,
+        client: Client,
+        checkpoint: str | os.PathLike[str] | None,
+        advance: Advance,
+    ) -> None:
+        design, alpha = self._design(study), probability("alpha", self.alpha)
+        # People write 2e7.
+        whole = isinstance(self.n_bags, float) and self.n_bags % 1 == 0
+        n_bags = count("n_bags", int(self.n_bags) if whole else self.n_bags)
+        n_labellings = 1 + count("n_permutations", self.n_permutations, 0)
+        if not 0 < (percentile := number("percentile", self.percentile)) < 100:
+            raise ValueError(f"percentile must lie between 0 and 100, not {percentile:g}.")
+        require_memory(
+            4 * 8 * n_labellings * study.values.shape[1],
+            f"Testing {study.values.shape[1]:,} features by {n_labellings - 1:,} permutations",
+            "Lower n_permutations.",
+        )
+        check_client(client)
+        path, stored = (None, None) if checkpoint is None else read_checkpoint(checkpoint)
+        seed = random_seed(self.random_state)
+        if stored is not None and self.random_state is None:
+            seed = stored.attrs["random_state"]
+
+        job = Job(standardise(study.values), design, n_bags, n_labellings, percentile, seed)
+        scores = score_features(job, path, stored, client, self.n_threads, advance)
+        if unseen := np.count_nonzero(np.isnan(scores[0])):
+            warn(f"{unseen} features were in none of the {n_bags} bags. Raise n_bags.")
+        self.scores_, self.null_scores_ = scores[0], scores[1:]
+        self.pvalues_, self.pvalues_corrected_, self.overall_pvalue_ = permutation_test(
+            scores, alpha
+        )
+        self.classes_, self.random_state_ = study.classes, seed
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.pvalues_corrected_ <= self.alpha
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        # The only way to tell scikit-learn that there must be two groups.
+        tags.classifier_tags = ClassifierTags(multi_class=False)
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,129 @@
+"""A table of features with the subjects' groups, checked."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_array, column_or_1d
+
+from .._core.arrays import Floats, Mask
+from .._runtime.arguments import choice
+from .._runtime.notices import listing
+from ..stats._group import labels, places
+
+#: An array, DataFrame or DataArray ``(subjects, features)``.
+Features = Any
+#: One label per subject, or the name of a coordinate of the features.
+Groups = Any
+
+# A spread this small, relative to the values, is rounding.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Study:
+    values: Floats
+    #: Who is in ``classes[1]``.
+    positive: Mask
+    classes: NDArray[Any]
+    #: What the features' table knew about its subjects.
+    subject_coords: dict[Hashable, Any]
+
+    @classmethod
+    def of(cls, X: Features, y: Groups, positive: object = None) -> "Study":
+        table = as_table(X)
+        values = check_array(table, dtype=np.float64, order="C", ensure_all_finite=False)
+        subjects, features = np.arange(len(values)), np.arange(values.shape[1])
+        if isinstance(table, pd.DataFrame):
+            subjects, features = table.index.to_numpy(), table.columns.to_numpy()
+        if (bad := ~np.isfinite(values)).any():
+            raise ValueError(
+                f"X holds NaN or infinity, for subjects {listing(subjects[bad.any(axis=1)], 4)} in "
+                f"features {listing(features[bad.any(axis=0)], 4)}. Drop or fill one or the other."
+            )
+        groups = _groups(X, y, subjects)
+        classes = _classes(groups, positive)
+        coords: dict[Hashable, Any] = {"subject": subjects}
+        if isinstance(X, xr.DataArray) and "subject" in X.dims:
+            coords |= {k: v.variable for k, v in X.coords.items() if v.dims == ("subject",)}
+        return cls(values, np.asarray(groups == classes[1]), classes, coords)
+
+    def require_each_group(self, at_least: int, purpose: str) -> None:
+        for name, size in zip(self.classes, np.bincount(self.positive), strict=True):
+            if size < at_least:
+                raise ValueError(
+                    f"{purpose} needs at least {at_least} subjects in each group, but the group "
+                    f"{str(name)!r} has {size}."
+                )
+
+    def coords(self) -> dict[Hashable, Any]:
+        """Return the coordinates of a result on ``subject``."""
+        return self.subject_coords | {"label": ("subject", self.classes[self.positive.astype(int)])}
+
+
+def as_table(X: Features) -> Any:
+    """Turn a DataArray into a DataFrame, whose column names scikit-learn understands."""
+    if isinstance(X, xr.Dataset) or (isinstance(X, xr.DataArray) and X.ndim != 2):
+        raise ValueError(
+            f"X must have two dimensions, subject and feature, but has {listing(X.dims)}. "
+            "CouplingPCA turns connectomes into features."
+        )
+    if not isinstance(X, xr.DataArray):
+        return X
+    return (X.transpose("subject", ...) if "subject" in X.dims else X).to_pandas()
+
+
+def standardise(values: Floats, by: Floats | None = None) -> Floats:
+    """Shift and scale the columns so that those of `by` have mean 0 and variance 1, or are 0."""
+    by = values if by is None else by
+    # Taking out the unit first keeps the squares from overflowing or vanishing.
+    unit = np.where(by.any(axis=0), abs(by).max(axis=0), 1)
+    mean, spread = (by / unit).mean(axis=0), (by / unit).std(axis=0)
+    return (values / unit - mean) / np.where(spread > _ROUNDING, spread, np.inf)
+
+
+def _groups(X: Features, y: Groups, subjects: NDArray[Any]) -> NDArray[Any]:
+    if y is None:
+        raise ValueError("Telling groups apart requires y to be passed, but the target y is None.")
+    if isinstance(X, xr.DataArray) and "subject" in X.dims:
+        if isinstance(y, str):
+            known = [str(name) for name, coord in X.coords.items() if coord.dims == ("subject",)]
+            y = X[choice("coordinate for y", y, known)]
+        elif isinstance(y, pd.Series) and y.index.inferred_type == "string":
+            y = xr.DataArray(y.to_numpy(), {"subject": y.index.to_numpy()})
+        if isinstance(y, xr.DataArray) and "subject" in X.indexes and "subject" in y.indexes:
+            found, wanted = labels("y", y, "subject"), labels("X", X, "subject")
+            y = y.isel(subject=places("y", "subject", found, wanted))
+    elif isinstance(y, str):
+        raise TypeError(f"y can be a name, like {y!r}, only if X is a DataArray with subjects.")
+    # In a list of text, NumPy would turn a NaN into the label "nan".
+    missing = pd.isna(y if isinstance(y, list) else np.asarray(y)).ravel()
+    groups = column_or_1d(np.asarray(y), warn=True)
+    if len(groups) != len(subjects):
+        raise ValueError(
+            f"X has {len(subjects)} subjects (rows), but y has {len(groups)} labels. "
+            "X must be (subjects, features)."
+        )
+    if missing.any():
+        raise ValueError(f"y is NaN for subjects {listing(subjects[missing])}. Drop those.")
+    return groups
+
+
+def _classes(groups: NDArray[Any], positive: object) -> NDArray[Any]:
+    try:
+        classes = np.unique(groups)
+    except TypeError as error:
+        raise TypeError("y mixes text with numbers. Give labels of one kind.") from error
+    if len(classes) != 2:
+        found = "only one class" if len(classes) == 1 else f"{len(classes)} classes"
+        raise ValueError(
+            f"y must name exactly two groups, but has {found}: {listing(classes)}. "
+            "Only binary classification is supported, so compare two groups at a time."
+        )
+    if positive is not None and positive not in classes.tolist():
+        raise ValueError(f"positive is {positive!r}, but the groups are {listing(classes)}.")
+    return classes[::-1] if positive == classes.tolist()[0] else classes
