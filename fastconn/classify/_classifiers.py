@@ -14,7 +14,7 @@ from .._core import bagging
 from .._core.arrays import Floats, Indices, Mask, aligned
 from .._core.dispatch import PANEL
 from .._runtime.arguments import choice, count
-from .._runtime.limits import require_memory
+from .._runtime.limits import require_memory, serial_blas
 from ._study import Study, standardise
 
 Counts = NDArray[np.int32]
@@ -125,17 +125,13 @@ def short_steps(bags: range, design: Design, n_labellings: int) -> Iterator[rang
 
 def _evidence(values: Floats, positive: Mask, folds: Indices) -> Floats:
     """Return each feature's log-likelihood ratio for each subject, from the other folds."""
-    by_fold = np.argsort(folds, kind="stable")
-    starts = np.flatnonzero(np.diff(folds[by_fold], prepend=-1))
-
-    def outside(terms: Floats) -> Floats:
-        return terms.sum(axis=0) - np.add.reduceat(terms[by_fold], starts)
-
     evidence, means, variances = np.zeros(values.shape), [], []
-    for sign, members in ((-1, ~positive[:, None]), (1, positive[:, None])):
-        n = outside(members.astype(np.float64))
-        means.append(outside(values * members) / n)
-        variances.append(np.maximum(outside(values**2 * members) / n - means[-1] ** 2, 0))
+    for sign, members in ((-1, ~positive), (1, positive)):
+        trained = np.arange(folds.max() + 1)[:, None] != folds[members]
+        weights = trained / trained.sum(axis=1, keepdims=True)
+        with serial_blas():
+            means.append(weights @ values[members])
+            variances.append(np.maximum(weights @ values[members] ** 2 - means[-1] ** 2, 0))
         variance = variances[-1] + _SMOOTHING
         misfit = (values - means[-1][folds]) ** 2 / variance[folds] + np.log(variance)[folds]
         evidence -= sign * misfit / 2

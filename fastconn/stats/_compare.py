@@ -94,7 +94,7 @@ def compare_groups(
     require_memory(4 * 8.0 * np.prod(shape), "The comparison", "Compare fewer frequencies at once.")
 
     maps, largest = np.full((3, *shape), np.nan), np.zeros(len(signs), np.float32)
-    n_different, n_increased = np.zeros((2, *first.cell_shape), np.int64)
+    n_different, n_increased = (np.zeros(first.cell_shape, np.int64) for _ in range(2))
     corrected, test = np.full(shape, np.nan), partial(_test, paired, signs)
     total = np.prod(first.cell_shape)
     with thread_map(n_threads) as each, bar(progress, float(total), "Comparing") as advance:

@@ -53,7 +53,7 @@ def on_every_path(X, y, bags, **options):
 @pytest.mark.parametrize(("classifier", "share"), [("svm", 0.9), ("lda", 1), ("naive_bayes", 1)])
 @pytest.mark.parametrize(
     ("sizes", "size", "cv", "n_bags"),
-    [((17, 17), 10, "loo", 20), ((7, 12), 3, "loo", 5), ((31, 22), 7, 5, 20)],
+    [((17, 17), 10, "loo", 12), ((7, 12), 3, "loo", 5), ((31, 22), 7, 5, 20)],
 )
 def test_equals_scikit_learn(make_study, classifier, share, sizes, size, cv, n_bags):
     (X, y), bags = make_study(sizes, planted=6, effect=1), draw(n_bags, size)

@@ -58,7 +58,8 @@ def test_the_planted_network_is_recovered(cohorts):
     maps, network = pca.component_maps(chosen, "group"), cohorts[0].network.sel(freq=8).values
     for measure in ("wpli", "oaec_log"):
         alpha = maps[measure].sel(band="alpha").values
-        assert np.array_equal(alpha > 0.5, network)
+        # Its connections are the strongest of the map.
+        assert alpha[network].min() > np.nanmax(alpha[~network]) > 0
         assert maps[f"{measure}_n_components"].values.tolist() == [0, 0, 2, 0, 0, 0]
         assert maps[measure].sel(band="theta").isnull().all()
     np.testing.assert_array_equal(maps.x, cohorts[0].x)

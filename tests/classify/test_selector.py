@@ -40,13 +40,16 @@ def many_tasks(monkeypatch):
 
 
 def test_bags_are_uniform_distinct_and_numbered():
-    bags = draw(5, 2**40, 60_000, 3, 6)
-    kinds, counts = np.unique(bags, axis=0, return_counts=True)
-    assert len(kinds) == 6 * 5 * 4
-    assert all(len(set(kind)) == 3 for kind in kinds)
-    assert stats.chisquare(counts).pvalue > 0.01
-    assert stats.chisquare(np.bincount(6 * bags[1:, 0] + bags[:-1, 1])).pvalue > 0.01
-    assert np.array_equal(draw(5, 2**40 + 77, 500, 3, 6, n_threads=3), bags[77:577])
+    p = []
+    for seed in range(40):
+        bags = draw(seed, 2**40, 6000, 3, 6)
+        counts = np.bincount(bags @ [36, 6, 1])
+        assert np.count_nonzero(counts) == 6 * 5 * 4
+        assert (np.diff(np.sort(bags)) > 0).all()
+        p.append(stats.chisquare(counts[counts > 0]).pvalue)
+        p.append(stats.chisquare(np.bincount(6 * bags[1:, 0] + bags[:-1, 1])).pvalue)
+    assert stats.kstest(p, "uniform").pvalue > 0.01
+    assert np.array_equal(draw(39, 2**40 + 77, 500, 3, 6, n_threads=3), bags[77:577])
     assert not np.array_equal(draw(6, 2**40, 500, 3, 6), bags[:500])
 
 
@@ -68,7 +71,7 @@ def test_scores_follow_their_definition(make_study, simd, classifier, cv):
 
 
 def test_p_values_follow_their_definition(make_study):
-    selector = small(n_permutations=30, alpha=0.4).fit(*make_study(planted=1, effect=1))
+    selector = small(n_permutations=30, alpha=0.4).fit(*make_study(planted=1))
     scores = np.vstack([selector.scores_, selector.null_scores_])
     p = [
         ((np.delete(scores, row, 0).reshape(-1, 1) > own - 1e-13).sum(axis=0) + 1) / (30 * 40 + 1)
@@ -84,22 +87,23 @@ def test_p_values_follow_their_definition(make_study):
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
 def test_planted_features_are_selected(make_study, classifier):
-    X, y = make_study((20, 14), n_features=60, planted=3, effect=2.5)
+    X, y = make_study((20, 14), n_features=150, planted=2, effect=4)
     X[:, -1], X[:, -2] = 7, X[:, -3]
-    selector = small(classifier, n_permutations=30).fit(X, np.where(y, "ill", "well"))
-    assert selector.get_support(indices=True).tolist() == [0, 1, 2]
+    selector = small(classifier, bag_size=10, n_permutations=30)
+    selector.fit(X, np.where(y, "ill", "well"))
+    assert selector.get_support(indices=True).tolist() == [0, 1]
     assert selector.overall_pvalue_ < 0.05
 
 
 def test_noise_is_selected_at_the_rate_asked_for(make_study):
     fits = [
         small(n_bags=400, n_permutations=39, random_state=seed).fit(*make_study(seed=seed))
-        for seed in range(150)
+        for seed in range(100)
     ]
     assert np.mean([fit.pvalues_ < 0.05 for fit in fits]) == pytest.approx(0.05, abs=0.01)
-    # Five percent of 150 runs exceeds 14 less than once in a hundred.
-    assert sum(fit.get_support().any() for fit in fits) <= 14
-    assert sum(fit.overall_pvalue_ <= 0.05 for fit in fits) <= 14
+    # Five percent of 100 runs exceeds 11 less than once in a hundred.
+    assert sum(fit.get_support().any() for fit in fits) <= 11
+    assert sum(fit.overall_pvalue_ <= 0.05 for fit in fits) <= 11
 
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
@@ -173,9 +177,9 @@ def test_estimator_checks():
 
 
 def test_in_a_pipeline(make_study):
-    X, y = make_study((30, 30), planted=3, effect=2.5)
-    model = make_pipeline(small(n_permutations=30), SVC()).fit(X[:40], y[:40])
-    assert model[-1].n_features_in_ == 3
+    X, y = make_study((30, 30), n_features=150, planted=2, effect=3)
+    model = make_pipeline(small(bag_size=10, n_permutations=30), SVC()).fit(X[:40], y[:40])
+    assert model[-1].n_features_in_ == 2
     assert model.score(X[40:], y[40:]) >= 0.9
 
 

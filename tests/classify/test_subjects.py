@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
 from sklearn.svm import SVC
 
@@ -61,10 +62,12 @@ def test_confidence_goes_with_severity(rng, method, test):
 
 def test_nested_accuracy_follows_its_definition(make_study, tmp_path):
     X, y = make_study((7, 9), n_features=20, planted=2, effect=2)
-    found, distance, fallback = nested_accuracy(small("svm"), X, y), np.empty(16), []
+    given = small("svm", n_bags=150, alpha=0.25)
+    found, distance, fallback = nested_accuracy(given, X, y), np.empty(16), []
+    assert not hasattr(given, "scores_")
     for subject in range(16):
         others = np.arange(16) != subject
-        selector = small("svm").fit(X[others], y[others])
+        selector = clone(given).fit(X[others], y[others])
         fallback.append(not selector.get_support().any())
         x = X[:, np.argsort(selector.scores_)[-3:] if fallback[-1] else selector.get_support()]
         x = (x - x[others].mean(axis=0)) / x[others].std(axis=0)
@@ -94,10 +97,10 @@ def test_nested_accuracy_on_noise_does_not_beat_chance(make_study):
     nested, leaky = [], []
     for seed in range(10):
         X, y = make_study((10, 10), n_features=100, seed=seed)
-        selector = small(n_bags=1000, n_permutations=0)
+        selector = small("naive_bayes", n_bags=1000, n_permutations=0)
         nested.append(nested_accuracy(selector, X, y).hit_rate)
         best = np.argsort(selector.fit(X, y).scores_)[None, -3:]
-        leaky.append(fc.classify.bag_accuracy(X, y, best, classifier="lda"))
+        leaky.append(fc.classify.bag_accuracy(X, y, best, classifier="naive_bayes"))
     assert np.mean(nested) < 0.58
     assert np.mean(leaky) > 0.75
 

@@ -149,7 +149,6 @@ def test_alpha_coupling_is_higher_at_rest_than_in_arithmetic(data):
 
     found = compare_groups(condition(1), condition(2), paired=True)
     share = (found.p_corrected < 0.05).sum(["seed", "target"]) / (19 * 18)
-    print(found, share.values)
     assert ((share > 0.3) & (share < 0.7)).all()
     assert (found.share_increased > 0.99).all()
     assert (found.direction_p_corrected < 1e-6).all()
