@@ -136,9 +136,15 @@ cdef void tally_row(
     const int32_t *bags, Py_ssize_t n_bags, Py_ssize_t size, const int32_t *correct,
     uint32_t *counts, Py_ssize_t n_features,
 ) noexcept nogil:
-    cdef Py_ssize_t b, k
-    cdef uint32_t *level
-    for b in range(n_bags):
-        level = counts + correct[b] * n_features
+    # Several bags at a time, since the loop over one costs as much as its additions.
+    cdef Py_ssize_t first, b, k, whole = n_bags - n_bags % 4
+    cdef uint32_t *level[4]
+    for first in range(0, whole, 4):
+        for b in range(4):
+            level[b] = counts + correct[first + b] * n_features
         for k in range(size):
-            level[bags[b * size + k]] += 1
+            for b in range(4):
+                level[b][bags[(first + b) * size + k]] += 1
+    for b in range(whole, n_bags):
+        for k in range(size):
+            counts[correct[b] * n_features + bags[b * size + k]] += 1
