@@ -87,6 +87,8 @@ def score(
     cdef fc_study shape = fc_study(
         NULL, NULL, NULL, NULL, n_subjects, signs.shape[1], n_folds, bags.shape[1], together
     )
+    if order is not None:
+        shape.order = &order[0, 0]
     # Many parts for each thread, so that all finish together; whole panels, where lanes are bags.
     cdef Py_ssize_t part = min(count_parts(n_bags, 16 * n_threads), 1024)
     if classifier == FC_LDA:
@@ -101,19 +103,18 @@ def score(
     for job in prange(n_jobs, nogil=True, num_threads=n_threads, schedule="dynamic"):
         row, first = job // n_parts, job % n_parts * part
         score_part(
-            kernel, shape, &features[row % features.shape[0], 0, 0],
-            NULL if order is None else &order[0, 0], &signs[row, 0], &folds[row, 0],
-            &bags[first, 0], min(part, n_bags - first), &correct[row, first], n_bags,
-            &scratch[threadid(), 0],
+            kernel, shape, &features[row % features.shape[0], 0, 0], &signs[row, 0],
+            &folds[row, 0], &bags[first, 0], min(part, n_bags - first), &correct[row, first],
+            n_bags, &scratch[threadid(), 0],
         )
 
 
 cdef inline void score_part(
-    const fc_classifier *kernel, fc_study study, const void *features, const int32_t *order,
-    const float *signs, const int32_t *folds, const int32_t *bags, Py_ssize_t n_bags,
-    int32_t *correct, Py_ssize_t pitch, void *scratch,
+    const fc_classifier *kernel, fc_study study, const void *features, const float *signs,
+    const int32_t *folds, const int32_t *bags, Py_ssize_t n_bags, int32_t *correct,
+    Py_ssize_t pitch, void *scratch,
 ) noexcept nogil:
-    study.features, study.order, study.signs, study.folds = features, order, signs, folds
+    study.features, study.signs, study.folds = features, signs, folds
     kernel.score(&study, bags, n_bags, correct, pitch, scratch)
 
 

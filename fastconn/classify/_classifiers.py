@@ -15,6 +15,7 @@ from .._core.arrays import Floats, Indices, Mask, aligned
 from .._core.dispatch import PANEL
 from .._runtime.arguments import choice, count
 from .._runtime.limits import require_memory, serial_blas
+from .._runtime.notices import warn
 from ._study import Study, standardise
 
 Counts = NDArray[np.int32]
@@ -27,6 +28,8 @@ _KERNELS = {
 }
 # Of a feature's variance, the share added to each group's: scikit-learn's `var_smoothing`.
 _SMOOTHING = 1e-9
+# Beyond this the kernel lowers C, so as to keep its digits.
+_WIDEST_FOR_SVM = 3000
 # How long one call of a kernel should last: Ctrl-C waits for it.
 _SECONDS = 0.05
 
@@ -87,6 +90,13 @@ def scorer(
     order = None
     if design.classifier == "svm":
         shifted = values - values[0]
+        if (spread := abs(shifted).max()) > _WIDEST_FOR_SVM:
+            warn(
+                f"Some features span {spread:.3g}. The SVM depends on units, and is inexact with "
+                f"spans above {_WIDEST_FOR_SVM:,}. Standardise X."
+            )
+        # Squares must not overflow. The kernel treats all such scales alike.
+        shifted /= max(1, spread / 1e100)
         features = _rows((shifted - shifted.mean(axis=0)).T[None], np.float64)
     elif design.classifier == "lda":
         features = _rows(standardise(values).T[None], np.float32)

@@ -11,6 +11,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
+from fastconn import DataWarning
 from fastconn._core import dispatch
 from fastconn.classify import bag_accuracy
 
@@ -152,6 +153,12 @@ def test_units_do_not_matter(make_study, classifier):
     scaled = X * np.geomspace(1e-200, 1e200, 40)
     run = functools.partial(bag_accuracy, y=y, bags=bags, classifier=classifier)
     assert np.array_equal(run(scaled), run(X))
+
+
+def test_svm_warns_of_huge_units(make_study):
+    X, y = make_study(planted=2, effect=8)
+    with pytest.warns(DataWarning, match="Standardise X"):
+        assert bag_accuracy(1e200 * X, y, [[0, 1]]) == 1
 
 
 def test_forms_of_input(make_study):

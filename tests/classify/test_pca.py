@@ -95,6 +95,19 @@ def test_reads_a_frequency_at_a_time(cohorts, pca, lazily):
     assert reads == [95 * 30 * 30] * 16
 
 
+def test_takes_a_cohort_on_disk(tmp_path, rng):
+    recordings = {f"s{index}": tmp_path / f"s{index}.npy" for index in range(4)}
+    for path in recordings.values():
+        np.save(path, rng.standard_normal((6, 1000)))
+    fc.cohort.run(recordings, tmp_path / "out", freqs=[8, 16], sfreq=100)
+    opened = fc.cohort.open(tmp_path / "out")
+    X, loaded = CouplingPCA(2).fit(opened).transform(opened), opened.compute()
+    xr.testing.assert_identical(X, CouplingPCA(2).fit(loaded).transform(loaded))
+    assert X.shape == (4, 8)
+    found = fc.stats.compare_groups(opened.wpli[:2], opened.wpli[2:])
+    xr.testing.assert_identical(found, fc.stats.compare_groups(loaded.wpli[:2], loaded.wpli[2:]))
+
+
 def test_nodes_and_frequencies_are_matched_by_name(cohorts, pca, rng):
     order = rng.permutation(30)
     shuffled = cohorts[1].isel(seed=order, target=order[::-1], freq=[3, 1, 0, 2])

@@ -88,9 +88,10 @@ INLINE ptrdiff_t first_to_block(const svm_work *w, const real *rates, real way, 
     EACH_VECTOR(&w->t, at) {
         const vec rate = load(rates + at) * way, value = load(w->value + at);
         const vec low = load(w->low + at), high = load(w->high + at);
-        vec reach = vabs((choose((ivec)(rate > 0), high, low) - value) / rate);
-        /* Someone who is past the limit by rounding blocks at once. */
-        reach = choose((ivec)((choose((ivec)(rate > 0), high, low) - value) * rate > 1e-30), reach, splat(1e-30));
+        /* Someone who is past the limit by rounding blocks at once. A step of zero, with the place
+         * in its last bits, would be denormal and slow. */
+        const vec room = vmax(choose((ivec)(rate > 0), high - value, value - low), splat(1e-30));
+        const vec reach = room / vabs(rate);
         ivec moves = (ivec)(vabs(rate) > SVM_ROUNDING);
         if (only_free)
             moves &= (ivec)(high - low < UNBOUNDED);
@@ -139,7 +140,8 @@ INLINE void mend(svm_work *w, ptrdiff_t i)
     for (real left = w->c;;) {
         real step;
         const ptrdiff_t j = first_to_block(w, w->driven, way, 1, &step);
-        const int can_be_free = w->driven[i] > SVM_ROUNDING && w->t.n_free <= w->t.size;
+        /* At a lower rate, the whole range of the weight would not move the residual. */
+        const int can_be_free = w->driven[i] > SVM_TOLERANCE / MOST_C && w->t.n_free <= w->t.size;
         const real to_margin = can_be_free ? -way * w->value[i] / w->driven[i] : UNBOUNDED;
         if (step < left && step < to_margin) {
             move_along(w, w->driven, way * step);
@@ -372,7 +374,6 @@ static void svm_bags(const fc_study *study, const int32_t *bags, ptrdiff_t n_bag
         w.target[j] = study->signs[j] * (1 + (uint32_t)((j * j + 1) * (j + 7) * 2654435761u) * 0x1p-32 * SVM_TOLERANCE / 10);
     for (ptrdiff_t b = 0; b < n_bags; b++) {
         load_bag(study, bags + b * size, &w);
-        w.t.n_shared = 0;
         correct[b] = cross_validate_svm(study, &w);
     }
 }
