@@ -44,6 +44,7 @@ def by_scikit_learn(classifier, X, y, bags):
         ("svm", "SVM", 20_000, 400),
         ("naive_bayes", "naive Bayes", 500_000, 1000),
         ("lda", "LDA", 500_000, 3000),
+        # The tree is held to the SVM's target.
         ("tree", "tree", 20_000, 400),
     ],
 )

@@ -73,7 +73,7 @@ class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         classifier: str = "svm",
         bag_size: int = 10,
-        n_bags: float = 50_000,
+        n_bags: float = 30_000,
         cv: str | int = "loo",
         percentile: float = 75,
         n_permutations: int = 100,

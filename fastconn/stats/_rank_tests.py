@@ -30,9 +30,12 @@ class RankTest:
         scale = np.nan_to_num(divide(1, np.sqrt(np.square(self.ranks).sum(axis=1, keepdims=True))))
         z = (self.ranks * scale).astype(np.float32) @ signs.T
         if self.known is not None:
-            known = self.known[:1] if (self.known == self.known[0]).all() else self.known
-            n, surplus = known.sum(axis=1, keepdims=True), known.astype(np.float32) @ signs.T
-            z *= np.sqrt(np.nan_to_num(divide(n * (n - 1), n**2 - surplus**2))).astype(np.float32)
+            # The variance depends on the groups' sizes, which vary only where there are gaps.
+            gaps, kind = np.unique(np.packbits(self.known, axis=1), axis=0, return_inverse=True)
+            known = np.unpackbits(gaps, axis=1, count=signs.shape[1]).astype(np.float32)
+            n, surplus = known.sum(axis=1, keepdims=True), known @ signs.T
+            factors = np.sqrt(np.nan_to_num(divide(n * (n - 1), n**2 - surplus**2)))
+            z *= factors.astype(np.float32)[kind.ravel()]
         return z
 
 

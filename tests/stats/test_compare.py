@@ -10,7 +10,7 @@ from fastconn.stats import compare_groups
 
 
 def groups(n_a=12, n_b=12, n_nodes=10, seed=0, **options):
-    """Return two groups, whose subjects have the same names, and the network raised in the first."""
+    """Return two groups with the same subject names, and the network raised in the first."""
     cohort = fc.simulate.cohort(
         {"b": n_b, "a": n_a}, n_nodes, [8, 16], "wpli", random_state=seed, **options
     )
