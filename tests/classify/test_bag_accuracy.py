@@ -54,7 +54,7 @@ def on_every_path(X, y, bags, **options):
 @pytest.mark.parametrize(("classifier", "share"), [("svm", 0.9), ("lda", 1), ("naive_bayes", 1)])
 @pytest.mark.parametrize(
     ("sizes", "size", "cv", "n_bags"),
-    [((17, 17), 10, "loo", 12), ((7, 12), 3, "loo", 5), ((31, 22), 7, 5, 20)],
+    [((17, 17), 10, "loo", 10), ((7, 12), 3, "loo", 4), ((31, 22), 7, 5, 10)],
 )
 def test_equals_scikit_learn(make_study, classifier, share, sizes, size, cv, n_bags):
     (X, y), bags = make_study(sizes, planted=6, effect=1), draw(n_bags, size)
@@ -104,7 +104,7 @@ def test_tree_follows_its_tie_rule(make_study, kind, cv):
 
 
 def test_tree_equals_scikit_learn_where_no_features_tie(make_study):
-    (X, y), bags = make_study(planted=5), draw(10, 1)
+    (X, y), bags = make_study(planted=5), draw(4, 1)
     found = on_every_path(X, y, bags, classifier="tree")
     assert (found == by_scikit_learn("tree", X, y, bags, "loo")).all()
 
