@@ -31,6 +31,7 @@ from .signals._frequencies import log_freqs
 from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
+    from . import classify as classify
     from . import cohort as cohort
     from . import leakage as leakage
     from . import plot as plot
@@ -39,7 +40,16 @@ if _typing.TYPE_CHECKING:
     from . import source as source
     from . import stats as stats
 
-_SUBPACKAGES = ("cohort", "leakage", "plot", "preprocess", "simulate", "source", "stats")
+_SUBPACKAGES = (
+    "classify",
+    "cohort",
+    "leakage",
+    "plot",
+    "preprocess",
+    "simulate",
+    "source",
+    "stats",
+)
 
 __all__ = [
     "MEASURES",
