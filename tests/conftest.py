@@ -6,6 +6,8 @@ import hypothesis
 import mne
 import numpy as np
 import pytest
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 import fastconn as fc
 from fastconn._core import dispatch
@@ -98,3 +100,33 @@ def client(tmp_path_factory):
         del os.environ[name]
     with cluster, distributed.Client(cluster, set_as_default=False) as connected:
         yield connected
+
+
+class Watched(BackendArray):
+    def __init__(self, values, reads):
+        self.values, self.reads = values, reads
+        self.shape, self.dtype = values.shape, values.dtype
+
+    def __getitem__(self, key):
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._read
+        )
+
+    def _read(self, key):
+        self.reads.append(self.values[key].size)
+        return self.values[key].copy()
+
+
+@pytest.fixture
+def lazily():
+    """Return a result that is read as a file would be, and the list of the sizes read."""
+
+    def wrap(result):
+        reads = []
+        data = {
+            name: indexing.LazilyIndexedArray(Watched(array.values, reads))
+            for name, array in result.data_vars.items()
+        }
+        return result.copy(data=data), reads
+
+    return wrap

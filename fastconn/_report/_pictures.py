@@ -177,11 +177,10 @@ def _parts(chosen: Selection, dim: str) -> dict[str, dict[str, Any]]:
     values = chosen.array[dim].values
     if dim == "band" or len(values) <= _MOST_PANELS:
         return {canvas.name_of(dim, value): {dim: value} for value in values.tolist()}
-    members = {"slow": np.flatnonzero(values < 1)} if values.min() < 1 else {}
-    members |= band_members(values, None) if values.max() >= 1 else {}
     return {
         f"{name}, {span(values[rows], '.3g')} Hz": {dim: values[rows].tolist()}
-        for name, rows in members.items()
+        for name, rows in band_members(values, None).items()
+        if len(rows)
     }
 
 

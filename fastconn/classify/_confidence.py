@@ -14,7 +14,7 @@ from .._runtime.limits import serial_blas
 from ..measures._results import describe
 from ..stats._group import Group
 from ..stats._inference import fdr
-from ..stats._scores import _score_table
+from ..stats._scores import score_table
 from ..stats._tables import Table
 from ._study import Features, Groups, Study, standardise
 
@@ -90,7 +90,7 @@ def correlate_confidence(
     # Scores are aligned with a group, here one of a single connection.
     group = Group("confidence", confidence.expand_dims(["seed", "target"]))
     with notices.collect() as warnings:
-        names, table = _score_table(scores, confidence.to_dataset(name="confidence"), group)
+        names, table = score_table(scores, confidence.to_dataset(name="confidence"), group)
     known = np.isfinite(table) & np.isfinite(confidence.values)
     pairs = zip(table, known, strict=True)
     r, p = np.array([tuple(test(confidence.values[has], row[has])) for row, has in pairs]).T

@@ -1,26 +1,16 @@
 """Principal components as signed maps of connections, by band."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._runtime.notices import listing
+from ..measures._average import NamedBands, band_members
 from ..measures._results import describe
 from ..measures._table import MEASURES
 from ._study import Groups, Study
 
-Bands = Mapping[str, tuple[float, float]]
-
-BANDS: Bands = {
-    "delta": (0, 4),
-    "theta": (4, 8),
-    "alpha": (8, 14),
-    "beta": (14, 30),
-    "low_gamma": (30, 60),
-    "high_gamma": (60, np.inf),
-}
 _PERCENTILE = 98
 
 
@@ -29,7 +19,7 @@ def band_maps(
     names: list[str],
     features: xr.DataArray,
     y: Groups,
-    bands: Bands,
+    bands: NamedBands,
     positive: object,
 ) -> xr.Dataset:
     """Draw the maps of a fitted model, whose features have these `names`."""
@@ -43,19 +33,17 @@ def band_maps(
     place = {name: index for index, name in enumerate(names)}
     if unknown := [name for name in features["feature"].values if name not in place]:
         raise ValueError(f"These features are not from this CouplingPCA: {listing(unknown)}.")
-    limits = _check_bands(bands)
+    by_band = band_members(model["freq"].values, bands)
     study = Study.of(features, y, positive)
     higher = study.values[study.positive].mean(axis=0) >= study.values[~study.positive].mean(axis=0)
     components = model["components"].values
     cells = np.unravel_index([place[k] for k in features["feature"].values], components.shape[:3])
-    # A frequency that should be 8 may be a rounding short of it.
-    freqs = model["freq"].values[cells[1], None] * (1 + 1e-6)
-    in_band = (limits[:, 0] <= freqs) & (freqs < limits[:, 1])
+    in_band = np.column_stack([np.isin(cells[1], rows) for rows in by_band.values()])
 
     nodes, seeds, targets = (model[name].values for name in ("node", "first", "second"))
     variables: dict[str, Any] = {}
     for index, measure in enumerate(model["measure"].values.tolist()):
-        maps = np.full((len(limits), len(nodes), len(nodes)), np.nan, np.float32)
+        maps = np.full((len(by_band), len(nodes), len(nodes)), np.nan, np.float32)
         members = in_band & (cells[0] == index)[:, None]
         mirror = -1 if measure in MEASURES and MEASURES[measure].symmetry != "symmetric" else 1
         for band in np.flatnonzero(members.any(axis=0)):
@@ -71,20 +59,8 @@ def band_maps(
         "classify.component_maps",
         [],
         positive=str(study.classes[1]),
-        bands=dict(zip(bands, limits.tolist(), strict=True)),
+        bands={name: list(map(float, limits)) for name, limits in bands.items()},
     )
     return xr.Dataset(
         variables, {"band": list(bands), "seed": nodes, "target": nodes, **coords}, attrs
-    )
-
-
-def _check_bands(bands: Bands) -> Any:
-    try:
-        limits = np.array(list(bands.values()), np.float64)
-        if limits.shape[1:] == (2,) and (limits[:, 0] < limits[:, 1]).all():
-            return limits
-    except (AttributeError, TypeError, ValueError):
-        pass
-    raise ValueError(
-        f"bands must map names to (low, high) in Hz, like {{'alpha': (8, 14)}}, not {bands!r}."
     )

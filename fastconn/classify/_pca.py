@@ -17,9 +17,10 @@ from .._runtime.limits import require_memory, serial_blas
 from .._runtime.notices import listing, warn
 from .._runtime.progress import bar
 from ..io._netcdf import load, save
+from ..measures._average import DEFAULT_BANDS, NamedBands
 from ..measures._results import describe
 from ..stats._group import labels, places
-from ._maps import BANDS, Bands, band_maps
+from ._maps import band_maps
 from ._profiles import Cohort, locate, open_measures, read_profiles, upper_triangle, z_scores
 from ._study import Groups
 
@@ -173,7 +174,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         features: xr.DataArray,
         y: Groups,
         *,
-        bands: Bands | None = None,
+        bands: NamedBands | None = None,
         positive: object = None,
     ) -> xr.Dataset:
         """Average components within bands, signed so that positive means higher in patients.
@@ -187,8 +188,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         y : array of shape (subjects,) | str
             Two distinct labels, or the name of a coordinate of `features` that holds them.
         bands : dict, optional
-            Names with ``(low, high)`` in Hz; `high` is outside. By default delta, theta, alpha,
-            beta, low_gamma and high_gamma, which meet at 4, 8, 14, 30 and 60 Hz.
+            As in `fastconn.average_bands`.
         positive : label, optional
             The patients' label. By default the later of the two in sorted order.
 
@@ -199,7 +199,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
             their number ``<measure>_n_components``.
         """
         names = self.get_feature_names_out().tolist()
-        chosen = BANDS if bands is None else bands
+        chosen = DEFAULT_BANDS if bands is None else bands
         return band_maps(self._model, names, features, y, chosen, positive)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:

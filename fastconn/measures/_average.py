@@ -14,7 +14,7 @@ Result = TypeVar("Result", xr.Dataset, xr.DataArray)
 NamedBands = Mapping[str, tuple[float, float]]
 
 DEFAULT_BANDS: NamedBands = {
-    "delta": (1, 4),
+    "delta": (0, 4),
     "theta": (4, 8),
     "alpha": (8, 13),
     "beta": (13, 30),
@@ -30,7 +30,7 @@ def average_bands(result: Result, bands: NamedBands | None = None) -> Result:
     result : xarray.Dataset | xarray.DataArray
         With a ``freq`` dimension. A cohort is read one band at a time.
     bands : dict, optional
-        From a name to ``(fmin, fmax)`` in Hz, with `fmax` excluded. By default delta 1 to 4, theta
+        From a name to ``(fmin, fmax)`` in Hz, with `fmax` excluded. By default delta below 4, theta
         4 to 8, alpha 8 to 13, beta 13 to 30 and gamma from 30, as far as the result has them.
 
     Returns
@@ -46,6 +46,12 @@ def average_bands(result: Result, bands: NamedBands | None = None) -> Result:
         raise ValueError(f"result has no freq dimension, only {listing(result.dims) or 'none'}.")
     freqs = result["freq"].values
     members = band_members(freqs, bands)
+    if bands and (empty := [name for name, rows in members.items() if not len(rows)]):
+        raise ValueError(
+            f"No frequency lies in {listing(empty)}. The result has "
+            f"{listing((f'{freq:.4g}' for freq in freqs), most=40)} Hz."
+        )
+    members = {name: rows for name, rows in members.items() if len(rows)}
     coords = {
         "band": list(members),
         "fmin": ("band", [freqs[rows].min() for rows in members.values()], {"units": "Hz"}),
@@ -69,15 +75,9 @@ def band_members(freqs: Floats, bands: NamedBands | None) -> dict[str, Indices]:
         if edges.shape != (2,) or edges.dtype.kind not in "iuf" or not edges[0] < edges[1]:
             raise ValueError(f"Band {name!r} must be (fmin, fmax) in Hz, not {limits!r}.")
         # A grid's 8 Hz may be 7.999999999999999.
-        low, high = edges * (1 - 1e-9)
+        low, high = edges * (1 - 1e-6)
         members[str(name)] = np.flatnonzero((freqs >= low) & (freqs < high))
-    empty = [name for name, rows in members.items() if not len(rows)]
-    if empty and (bands or len(empty) == len(members)):
-        raise ValueError(
-            f"No frequency lies in {listing(empty)}. The result has "
-            f"{listing((f'{freq:.4g}' for freq in freqs), most=40)} Hz."
-        )
-    return {name: rows for name, rows in members.items() if len(rows)}
+    return members
 
 
 def _average(values: xr.DataArray, members: dict[str, Indices]) -> xr.Variable:

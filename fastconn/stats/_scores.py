@@ -70,7 +70,7 @@ def correlate_scores(
     alpha, n_permutations = probability("alpha", alpha), count("n_permutations", n_permutations)
     seed, n = random_seed(random_state), len(group.subjects)
     with notices.collect() as warnings:
-        names, table = _score_table(scores, result, group)
+        names, table = score_table(scores, result, group)
 
     with bar(progress, 2 * n, "Scores") as advance:
         strength = tally(group, {}, 0, off_diagonal(group), 1, advance).quantities["strength"]
@@ -119,7 +119,7 @@ def _correlate(cells: Floats, scores: Floats) -> tuple[Floats, Floats, Any]:
     return np.where(enough, rho, np.nan), np.where(enough, p, np.nan), n
 
 
-def _score_table(scores: Any, result: xr.Dataset, group: Group) -> tuple[list[str], Floats]:
+def score_table(scores: Any, result: xr.Dataset, group: Group) -> tuple[list[str], Floats]:
     if isinstance(scores, str):
         scores = [scores]
     if isinstance(scores, pd.DataFrame):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from stats.conftest import lazily as lazily
 
 
 @pytest.fixture(scope="session")

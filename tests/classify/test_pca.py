@@ -60,7 +60,7 @@ def test_the_planted_network_is_recovered(cohorts):
         alpha = maps[measure].sel(band="alpha").values
         # Its connections are the strongest of the map.
         assert alpha[network].min() > np.nanmax(alpha[~network]) > 0
-        assert maps[f"{measure}_n_components"].values.tolist() == [0, 0, 2, 0, 0, 0]
+        assert maps[f"{measure}_n_components"].values.tolist() == [0, 0, 2, 0, 0]
         assert maps[measure].sel(band="theta").isnull().all()
     np.testing.assert_array_equal(maps.x, cohorts[0].x)
     rated = fc.classify.confidence(chosen, "group")
@@ -146,7 +146,7 @@ def test_refusals(cohorts, pca):
         (lambda: pca.transform(study.wpli), "oaec_log"),
         (lambda: pca.transform(renamed), "only 0% of the reference's connections"),
         (lambda: pca.component_maps(X[:, :0], "group"), "nothing was selected"),
-        (lambda: pca.component_maps(X, "group", bands={"alpha": 10}), "bands must map"),
+        (lambda: pca.component_maps(X, "group", bands={"alpha": 10}), "Band 'alpha' must be"),
         (lambda: FeatureBagging().fit(study, "group"), "CouplingPCA turns"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -148,7 +148,16 @@ def test_a_flat_channel_spoils_no_other(analyse):
         (np.full_like(SIGNALS, np.nan), 10, {"sfreq": SFREQ}, "No value is finite"),
         (SIGNALS, 10, {"sfreq": SFREQ, "n_threads": 0}, "n_threads must be at least 1"),
     ],
-    ids=["no rate", "other rate", "transposed", "too fast", "too slow", "absurd", "all NaN", "no thread"],
+    ids=[
+        "no rate",
+        "other rate",
+        "transposed",
+        "too fast",
+        "too slow",
+        "absurd",
+        "all NaN",
+        "no thread",
+    ],
 )
 def test_refusals(name, data, freq, options, message):
     with pytest.raises(ValueError, match=message):

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 ALPHA = 0.01
 
@@ -40,33 +38,3 @@ def make_group(rng):
         )
 
     return make
-
-
-class Watched(BackendArray):
-    def __init__(self, values, reads):
-        self.values, self.reads = values, reads
-        self.shape, self.dtype = values.shape, values.dtype
-
-    def __getitem__(self, key):
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._read
-        )
-
-    def _read(self, key):
-        self.reads.append(self.values[key].size)
-        return self.values[key].copy()
-
-
-@pytest.fixture
-def lazily():
-    """Return a result that is read as a file would be, and the list of the sizes read."""
-
-    def wrap(result):
-        reads = []
-        data = {
-            name: indexing.LazilyIndexedArray(Watched(array.values, reads))
-            for name, array in result.data_vars.items()
-        }
-        return result.copy(data=data), reads
-
-    return wrap
