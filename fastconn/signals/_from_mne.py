@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,28 @@ from .._runtime.notices import listing, warn
 from . import _segments
 from ._from_arrays import check_real, from_epoch_arrays
 from ._picks import BRAIN_TYPES, Picks, select
+from ._quirks import clock_jumps, must_be_read_whole
 from ._recording import Nodes, Recording, resolution_of
 
-# MNE's own marks, then EEGLAB's and BrainVision's for a join.
-_CUT = re.compile(r"bad|edge|boundary$|new segment", re.IGNORECASE)
+# MNE's own marks, then EEGLAB's and BrainVision's for a join or a step.
+_CUT = re.compile(r"bad|edge|boundary$|new segment|dc correction", re.IGNORECASE)
 _NOT_BRAIN = re.compile(r"e[ck]g|eog|emg|^(dc\d+|resp\w*|trig\w*|status)$", re.IGNORECASE)
 
 
 def from_raw(raw: Any, picks: Picks | None) -> Recording:
     rows, nodes = channels_of(raw.info, picks)
     sfreq, n_times = float(raw.info["sfreq"]), int(raw.n_times)
+    all_at_once = must_be_read_whole(raw, rows)
+
+    @functools.cache
+    def everything() -> Any:
+        return raw.get_data(rows, verbose="warning")
 
     def read(start: int, stop: int) -> NDArray[Any]:
-        piece: NDArray[Any] = raw.get_data(rows, start, stop, verbose="warning")
+        if all_at_once:
+            piece: NDArray[Any] = everything()[:, start:stop]
+        else:
+            piece = raw.get_data(rows, start, stop, verbose="warning")
         check_real(piece.dtype)
         return piece
 
@@ -34,7 +44,8 @@ def from_raw(raw: Any, picks: Picks | None) -> Recording:
     onsets, durations = _cutting(raw.annotations, nodes.names)
     cuts = _in_samples(onsets - raw.first_time, durations, sfreq)
     whole = _segments.as_segments([0, n_times])
-    spans = _segments.remove(whole, np.concatenate([cuts, _clock_jumps(raw)]))
+    jumps = _segments.as_segments(clock_jumps(raw).repeat(2))
+    spans = _segments.remove(whole, np.concatenate([cuts, jumps]))
     stored = np.float32 if raw.orig_format == "single" else np.float64
     return Recording(nodes, sfreq, whole, spans, read, resolution_of(stored), raw.info)
 
@@ -129,8 +140,13 @@ def _positions(info: Any, rows: Indices) -> Floats | None:
     channels = [info["chs"][row] for row in rows]
     positions = np.array([channel["loc"][:3] for channel in channels], dtype=float)
     positions[~positions.any(axis=1)] = np.nan
-    device = mne.io.constants.FIFF.FIFFV_COORD_DEVICE
-    on_device = np.array([channel["coord_frame"] == device for channel in channels])
+    fiff = mne.io.constants.FIFF
+    on_device = np.array([ch["coord_frame"] == fiff.FIFFV_COORD_DEVICE for ch in channels])
+    # Without fiducials MNE labels a montage as head frame, unmoved. Only its points tell.
+    if {point["coord_frame"] for point in info["dig"] or ()} == {fiff.FIFFV_MNE_COORD_MNI_TAL}:
+        path = files("mne") / "data" / "fsaverage" / "fsaverage-trans.fif"
+        from_mni = np.linalg.inv(mne.read_trans(str(path))["trans"])
+        positions[~on_device] = mne.transforms.apply_trans(from_mni, positions[~on_device])
     if on_device.any():
         to_head = info["dev_head_t"]
         positions[on_device] = (
@@ -139,11 +155,15 @@ def _positions(info: Any, rows: Indices) -> Floats | None:
     return positions if np.isfinite(positions).any() else None
 
 
+def is_cut(description: str) -> bool:
+    return bool(_CUT.match(description))
+
+
 def _cutting(annotations: Any, names: list[str]) -> tuple[Floats, Floats]:
     """Return onsets and durations of the annotations that cut these channels."""
     picked = set(names)
     cuts = [
-        bool(_CUT.match(description)) and (not len(channels) or not picked.isdisjoint(channels))
+        is_cut(description) and (not len(channels) or not picked.isdisjoint(channels))
         for description, channels in zip(annotations.description, annotations.ch_names, strict=True)
     ]
     onsets, durations = annotations.onset[cuts], np.nan_to_num(annotations.duration[cuts])
@@ -158,30 +178,15 @@ def _in_samples(onsets: Floats, durations: Floats, sfreq: float) -> Indices:
 
 def _cuts_in_epochs(epochs: Any, names: list[str]) -> Indices:
     """Find the cuts within epochs that were kept in spite of them."""
-    annotations, length = epochs.annotations, len(epochs.times)
-    if annotations is None or not len(_cutting(annotations, names)[0]):
+    if epochs.annotations is None:
         return _segments.as_segments([])
-    import mne
-
-    found = [_segments.as_segments([])]
-    for index, own in enumerate(epochs.get_annotations_per_epoch()):
-        if own:
-            onsets, durations = _cutting(mne.Annotations(*list(zip(*own, strict=True))[:3]), names)
-            cuts = _in_samples(onsets - epochs.times[0], durations, epochs.info["sfreq"])
-            found.append(index * length + cuts.clip(0, length))
+    onsets, durations = _cutting(epochs.annotations, names)
+    # Events stay in the Raw's samples. get_annotations_per_epoch would lose the channel names.
+    starts, length = epochs.events[:, 0] / epochs._raw_sfreq + epochs.tmin, len(epochs.times)
+    found = []
+    for index, start in enumerate(starts):
+        cuts = _in_samples(onsets - start, durations, epochs.info["sfreq"])
+        found.append(
+            index * length + cuts[(cuts[:, 0] < length) & (cuts[:, 1] > 0)].clip(0, length)
+        )
     return np.concatenate(found)
-
-
-def _clock_jumps(raw: Any) -> Indices:
-    """Find the gaps between a CTF file's trials: MNE joins them unmarked, but the clock tells."""
-    clocks = [name for name in raw.ch_names if name.startswith("SCLK")]
-    if not clocks or raw.n_times < 2:
-        return _segments.as_segments([])
-    steps = np.diff(raw.get_data(clocks[:1], verbose="warning")[0]) * raw.info["sfreq"]
-    jumps = np.flatnonzero(np.abs(steps - 1) > 0.5) + 1
-    # A clock that is absent, resampled or rounded to float32 jumps all the time.
-    if not len(jumps) or len(jumps) > 0.01 * len(steps):
-        return _segments.as_segments([])
-    seconds = listing(f"{jump / raw.info['sfreq']:.2f} s" for jump in jumps)
-    warn(f"The recording is not continuous: cut where its clock jumps, at {seconds}.")
-    return np.column_stack([jumps, jumps])

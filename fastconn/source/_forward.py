@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Indices
 from .._runtime.notices import listing
-from ..signals._from_files import existing, reading
+from ..signals._from_files import existing, reading, refuse_pickles
 from ..signals._from_mne import vertex_names
 from ..signals._recording import Nodes
 
@@ -20,6 +20,7 @@ def load(name: str, value: Any, kind: type, reader: Callable[..., Any]) -> Any:
     if isinstance(value, str | os.PathLike):
         path = existing(value)
         with reading(path, f"{name} ({kind.__name__})"):
+            refuse_pickles(path)
             return reader(path, verbose="warning")
     if not isinstance(value, kind):
         raise TypeError(
@@ -36,6 +37,10 @@ def location_names(src: Any) -> list[str]:
     return vertex_names([space["vertno"] for space in src], surface=src[0]["type"] == "surf")
 
 
+def subject_of(src: Any) -> str | None:
+    return src[0].get("subject_his_id") or None
+
+
 @dataclass(frozen=True)
 class LeadField:
     """The field of a unit dipole at each location, along each of its one or three axes."""
@@ -43,8 +48,9 @@ class LeadField:
     channels: Nodes
     locations: Nodes
     gain: Floats  # (locations, channels, axes)
-    axes: Floats  # (locations, axes, 3), in the head frame
+    axes: Floats  # (locations, axes, 3), in the forward model's frame
     head_to_mri: Any
+    subject: str | None
 
     @classmethod
     def of(cls, forward: Any) -> "LeadField":
@@ -52,6 +58,8 @@ class LeadField:
         names = list(solution["row_names"])
         kinds = {name: mne.channel_type(info, i) for i, name in enumerate(info["ch_names"])}
         positions, to_head = forward["source_rr"], forward["mri_head_t"]
+        if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
+            positions = mne.transforms.apply_trans(to_head, positions)
         gain = np.asarray(solution["data"], float).reshape(len(names), len(positions), -1)
         if not np.isfinite(gain).all():
             raise ValueError(
@@ -64,6 +72,7 @@ class LeadField:
             gain.swapaxes(0, 1),
             forward["source_nn"].reshape(len(positions), -1, 3),
             mne.transforms.invert_transform(to_head),
+            subject_of(forward["src"]),
         )
 
     def rows(self, names: list[str], whose: str = "The recording's") -> Indices:

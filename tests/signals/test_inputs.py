@@ -170,7 +170,7 @@ def test_an_edf_file_says_what_is_not_brain(data):
         ("brainvision/test_CA_208.vhdr", 88),
         ("eeglab/test_raw.set", 32),
         ("testdata_ctf_short_discontinuous.ds", 273 + 8),
-        ("tiny_bids/sub-01/ses-eeg/eeg/sub-01_ses-eeg_task-rest_eeg.vhdr", 67),
+        ("tiny_bids/sub-01/ses-eeg/eeg/sub-01_ses-eeg_task-rest_eeg.vhdr", 63),
         ("tiny_bids", 63),
     ],
 )
