@@ -2,6 +2,7 @@
 
 import heapq
 import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._core.arrays import Floats
 from .._runtime.arguments import count
 from .._runtime.notices import warn
 from ..signals._source_model import SourceModel
-from ._forward import LeadField, load_forward, location_names
+from ._forward import LeadField, load_forward, location_names, subject_of
 
 Folder = str | os.PathLike[str] | None
 
@@ -68,8 +69,8 @@ def nearest_node(
     mni : array, shape (3,)
         In millimetres.
     subject : str, optional
-        The FreeSurfer subject whose Talairach transform leads to MNI. Without it, the MRI frame
-        is taken to be MNI, as it is for fsaverage and `template_forward`.
+        The FreeSurfer subject whose Talairach transform leads to MNI. By default that of the
+        source space. If it has none, the MRI frame is taken to be MNI, as for `template_forward`.
     subjects_dir : path, optional
     """
     wanted = np.asarray(mni, float)
@@ -77,9 +78,16 @@ def nearest_node(
         raise ValueError(f"mni must be three numbers in millimetres, not {mni!r}.")
     if 0 < np.abs(wanted).max() < 0.2:
         raise ValueError(f"mni must be in millimetres, but {mni!r} looks like metres.")
-    names, positions = _in_mri_frame(source)
-    if subject is not None and not subject.startswith("fsaverage"):
-        to_mni = mne.read_talxfm(subject, subjects_dir, verbose="warning")
+    names, positions, own = _in_mri_frame(source)
+    subject = subject or own
+    if subject is not None and not re.fullmatch(r"fsaverage\d?", subject):
+        try:
+            to_mni = mne.read_talxfm(subject, subjects_dir, verbose="warning")
+        except (OSError, KeyError, ValueError) as error:
+            raise ValueError(
+                f"MNI coordinates need the Talairach transform of {subject}. Give the "
+                f"subjects_dir that holds its mri folder. {error}"
+            ) from error
         positions = mne.transforms.apply_trans(to_mni, positions)
     distances = np.linalg.norm(1000 * positions - wanted, axis=1)
     nearest = int(np.nanargmin(distances))
@@ -88,16 +96,21 @@ def nearest_node(
     return names[nearest]
 
 
-def _in_mri_frame(source: Any) -> tuple[list[str], Floats]:
+def _in_mri_frame(source: Any) -> tuple[list[str], Floats, str | None]:
     if isinstance(source, mne.SourceSpaces):
         if source[0]["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_MRI:
             raise ValueError("This source space is in the head frame. Pass its forward model.")
-        return location_names(source), np.vstack([part["rr"][part["vertno"]] for part in source])
+        positions = np.vstack([part["rr"][part["vertno"]] for part in source])
+        return location_names(source), positions, subject_of(source)
     if isinstance(source, SourceModel):
-        nodes, to_mri = source._nodes, source._head_to_mri
+        nodes, to_mri, subject = (
+            source._nodes,
+            source._head_to_mri,
+            getattr(source, "_subject", None),
+        )
         if to_mri is None:
             raise ValueError("This operator does not know its MRI. Pass its forward model.")
     else:
         field = LeadField.of(load_forward(source))
-        nodes, to_mri = field.locations, field.head_to_mri
-    return nodes.names, mne.transforms.apply_trans(to_mri, nodes.positions)
+        nodes, to_mri, subject = field.locations, field.head_to_mri, field.subject
+    return nodes.names, mne.transforms.apply_trans(to_mri, nodes.positions), subject

@@ -9,15 +9,16 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice, count, number
+from .._runtime.notices import listing
 from ..signals._clean import Signals
-from ..signals._recording import Recording
+from ..signals._recording import Nodes, Recording
 from ..signals._source_model import Design, Filters, SourceModel
-from ._channels import name_rows
+from ._channels import Sensors, name_rows
 from ._forward import LeadField, load, load_forward
 from ._parcels import Labels, Parcels
 from ._whitening import broadband_covariance, whitener
 
-_MEG = {"mag", "grad"}
+_GROUPS = {"mag": "meg", "grad": "meg"}
 # Relative to the strongest: a dipole axis or a component of the data that is not there.
 _UNSEEN = 1e-12
 
@@ -40,8 +41,8 @@ class Beamformer(SourceModel):
     noise_cov : mne.Covariance | path, optional
         Whitens the channels. Without it, each sensor type is scaled by its own size.
     rank : int | dict, optional
-        The rank of the data; a dict, as from `mne.compute_rank`, is summed. By default it is
-        estimated.
+        The rank of the data; a dict, as from `mne.compute_rank`, is summed over the types in
+        use. By default it is estimated.
     labels : list of mne.Label | dict, optional
         Collapse the locations to these parcels. A dict maps each parcel's name to the names or
         indices of its locations.
@@ -68,8 +69,12 @@ class Beamformer(SourceModel):
         self._reg = number("reg", reg)
         if self._reg < 0:
             raise ValueError(f"reg must not be negative, but is {reg}.")
-        rank = sum(rank.values()) if isinstance(rank, Mapping) else rank
-        self._rank = None if rank is None else count("rank", rank)
+        self._rank: int | dict[str, int] | None = None
+        if isinstance(rank, Mapping):
+            kinds = ("meg", "mag", "grad", "eeg")
+            self._rank = {choice("rank", k, kinds): count("rank", n) for k, n in rank.items()}
+        elif rank is not None:
+            self._rank = count("rank", rank)
         if noise_cov is not None:
             noise_cov = load("noise_cov", noise_cov, mne.Covariance, mne.read_cov)
         self._noise_cov = noise_cov
@@ -80,7 +85,8 @@ class Beamformer(SourceModel):
             None if labels is None else Parcels.of(labels, forward["src"], field.locations)
         )
         self._nodes = field.locations if self._parcels is None else self._parcels.nodes
-        self._head_to_mri = field.head_to_mri
+        self._head_to_mri, self._subject = field.head_to_mri, field.subject
+        self._sensors = Sensors.of(forward["info"])
 
     def _describe(self) -> dict[str, Any]:
         return {"method": self._method, "reg": self._reg, "whitened": self._noise_cov is not None}
@@ -92,15 +98,29 @@ class Beamformer(SourceModel):
         # A model of the MEG alone says nothing against EEG in the recording.
         unwanted = set(types or ()) - set(modelled.types or ())
         wanted = [row for row in range(len(names)) if not types or types[row] not in unwanted]
-        rows = self._field.rows([names[row] for row in wanted] or names)
-        if self._rank is not None and self._rank > len(rows):
-            raise ValueError(f"rank is {self._rank}, but there are only {len(rows)} channels.")
-        return replace(recording.take(np.array(wanted)), nodes=modelled.take(rows))
+        used = [names[row] for row in wanted] or names
+        self._sensors.check(recording.info, used)
+        channels = modelled.take(self._field.rows(used))
+        if not wanted:
+            raise ValueError("The forward model has none of the recording's channel types.")
+        if (rank := self._rank_of(channels)) is not None and rank > len(channels):
+            raise ValueError(f"rank is {rank}, but there are only {len(channels)} channels.")
+        return replace(recording.take(np.array(wanted)), nodes=channels)
+
+    def _rank_of(self, channels: Nodes) -> int | None:
+        if not isinstance(self._rank, dict):
+            return self._rank
+        kinds = {
+            kind if kind in self._rank else _GROUPS.get(kind, kind) for kind in channels.types or ()
+        }
+        if missing := sorted(kinds - self._rank.keys()):
+            raise ValueError(f"rank has no entry for {listing(missing)}.")
+        return sum(self._rank[kind] for kind in kinds)
 
     def _design(self, signals: Signals, info: Any) -> Design:
-        white = whitener(signals, info, self._noise_cov, self._rank)
+        white = whitener(signals, info, self._noise_cov, self._rank_of(signals.nodes))
         gain = self._field.gain[:, self._field.rows(signals.nodes.names)]
-        only_meg = set(signals.nodes.types or ()) <= _MEG
+        only_meg = set(signals.nodes.types or ()) <= _GROUPS.keys()
         axes = _visible_axes(white @ gain, 2 if only_meg else 3)
         gain = gain @ axes
         white_gain = np.ascontiguousarray((white @ gain).swapaxes(1, 2))

@@ -1,11 +1,98 @@
-"""Matching a recording's channels to a model's, by name."""
+"""Matching a recording's channels to a model's: by name, and by what was done to them."""
 
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+import mne
 import numpy as np
+import scipy.linalg
 
-from .._runtime.notices import listing
+from .._core.arrays import Floats
+from .._runtime.notices import listing, warn
 from ..signals._recording import Nodes, Recording
+
+_FIFF = mne.io.constants.FIFF
+# In metres. Less is usual between the runs of one session.
+_MOVED = 0.01
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What a model's lead fields took for granted, as far as the model tells."""
+
+    #: Each MEG channel's compensation grade.
+    grades: dict[str, int]
+    #: Each MEG channel's position in the head frame.
+    places: dict[str, Floats]
+
+    @classmethod
+    def of(cls, info: Any) -> "Sensors":
+        meg = [channel for channel in info["chs"] if channel["kind"] == _FIFF.FIFFV_MEG_CH]
+        # FIF keeps the grade in the upper half of the coil type.
+        grades = {channel["ch_name"]: int(channel["coil_type"]) >> 16 for channel in meg}
+        if not meg or (to_head := info.get("dev_head_t")) is None:
+            return cls(grades, {})
+        places = mne.transforms.apply_trans(to_head, [channel["loc"][:3] for channel in meg])
+        return cls(grades, dict(zip(grades, places, strict=True)))
+
+    def check(self, info: Any, names: Sequence[str]) -> None:
+        """Compare with these channels of a recording. An array has no `info` to compare."""
+        if info is None:
+            return
+        refuse_derivations(info, set(names))
+        found = Sensors.of(info)
+        for name in (name for name in names if name in self.grades and name in found.grades):
+            if (grade := self.grades[name]) != found.grades[name]:
+                raise ValueError(
+                    f"The recording has compensation grade {found.grades[name]}, but the source "
+                    f"model was made for grade {grade}. Call "
+                    f"raw.apply_gradient_compensation({grade}), or make the model again."
+                )
+        both = [name for name in names if name in self.places and name in found.places]
+        gaps = [np.linalg.norm(self.places[name] - found.places[name]) for name in both]
+        if gaps and (moved := np.median(gaps)) > _MOVED:
+            warn(
+                f"The MEG sensors lie {1000 * moved:.0f} mm from where the source model has them, "
+                "so it is for another head position. Make it with this recording's info."
+            )
+
+
+def refuse_derivations(info: Any, names: Collection[str]) -> None:
+    """MNE leaves such a channel its electrode's position, and often its name."""
+    kinds = (_FIFF.FIFFV_COIL_EEG_BIPOLAR, _FIFF.FIFFV_COIL_EEG_CSD)
+    derived = [channel["ch_name"] for channel in info["chs"] if channel["coil_type"] in kinds]
+    if used := [name for name in derived if name in names]:
+        raise ValueError(
+            f"The channels {listing(used)} are bipolar or CSD, but lead fields are for electrodes "
+            "against a common reference. Use the recording from before that step."
+        )
+
+
+def projector_vectors(projectors: Sequence[Any], names: Sequence[str]) -> Floats:
+    """Return the directions ``(vectors, channels)`` that they remove from these channels."""
+    removed = [np.zeros((0, len(names)))]
+    for projector in projectors:
+        vectors, columns = projector["data"]["data"], projector["data"]["col_names"]
+        index = {name: column for column, name in enumerate(columns)}
+        padded = np.pad(vectors, [(0, 0), (0, 1)])
+        removed.append(padded[:, [index.get(name, -1) for name in names]])
+    return np.vstack(removed)
+
+
+def check_projectors(info: Any, names: Sequence[str], removed: Floats, what: str) -> None:
+    """Warn of the recording's projectors that lie outside what an operator removes."""
+    basis = scipy.linalg.orth(removed.T, 1e-4) if removed.any() else np.zeros((len(names), 0))
+    lacking = []
+    for projector in info["projs"] if info else ():
+        vectors = projector_vectors([projector], names)
+        if np.linalg.norm(vectors - vectors @ basis @ basis.T) > 0.01 * np.linalg.norm(vectors):
+            lacking.append(projector["desc"])
+    if lacking:
+        warn(
+            f"{what} was made without the recording's projectors {listing(lacking)}, so it neither "
+            "applies them nor allows for them. Make it with this recording's info."
+        )
 
 
 def name_rows(recording: Recording, channels: Nodes) -> Recording:

@@ -13,7 +13,7 @@ from ..signals._clean import Signals
 from ..signals._from_mne import vertex_names
 from ..signals._recording import Nodes, Recording
 from ..signals._source_model import Filters, SourceModel
-from ._channels import require_all
+from ._channels import Sensors, check_projectors, require_all
 
 
 class Linear(SourceModel):
@@ -39,6 +39,8 @@ class Linear(SourceModel):
     """
 
     _what = "The operator"
+    #: Known for the operators of MNE: their sensors, and the directions that they project out.
+    _made_for: tuple[Sensors, Floats] | None = None
 
     def __init__(
         self,
@@ -90,12 +92,18 @@ class Linear(SourceModel):
         first = filters["proj"] if filters["whitener"] is None else filters["whitener"]
         matrix = weights if first is None else weights @ first
         names = vertex_names(filters["vertices"], filters["src_type"] in ("surface", "mixed"))
-        return Linear(matrix, filters["ch_names"], names)
+        model = Linear(matrix, filters["ch_names"], names)
+        model._made_for = Sensors({}, {}), np.eye(len(model.ch_names)) - filters["proj"]
+        return model
 
     def _describe(self) -> dict[str, Any]:
         return {"method": "linear"}
 
     def _match(self, recording: Recording) -> Recording:
+        if self._made_for is not None:
+            sensors, removed = self._made_for
+            sensors.check(recording.info, self.ch_names)
+            check_projectors(recording.info, self.ch_names, removed, self._what)
         return require_all(recording, self.ch_names, self._what)
 
     def _design(self, signals: Signals, info: Any) -> Filters:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice, positive
+from ._channels import Sensors, projector_vectors
 from ._forward import along_normals, load, load_forward, location_names
 from ._linear import Linear
 from ._parcels import Labels, Parcels
@@ -102,7 +103,8 @@ class MinimumNorm(Linear):
 
         nodes = parcels.nodes
         super().__init__(matrix, ch_names, nodes.names, lead_field=leads, positions=nodes.positions)
-        self._head_to_mri = field.head_to_mri
+        self._head_to_mri, self._subject = field.head_to_mri, field.subject
+        self._made_for = Sensors.of(inverse["info"]), projector_vectors(inverse["projs"], ch_names)
         # Row p: how much of each parcel's noise is in the estimate of p.
         self._response = _unit_rows(matrix @ truths)
 
@@ -153,6 +155,10 @@ def _kernel(
     """Return the inverse as a matrix (locations, channels), by applying it to the identity."""
     with mne.use_log_level("warning"):
         info = mne.create_info(ch_names, 1000, types)
+        # MNE compares the compensation grades, which are part of the coil types.
+        coils = {channel["ch_name"]: channel["coil_type"] for channel in inverse["info"]["chs"]}
+        for channel in info["chs"]:
+            channel["coil_type"] = coils[channel["ch_name"]]
         identity = mne.EvokedArray(np.eye(len(ch_names)), info, nave=1)
         if "eeg" in identity:
             # MNE insists on seeing one. It applies the inverse's own projectors, not this.

@@ -11,6 +11,7 @@ from .._core.arrays import Indices
 from .._runtime.notices import listing, warn
 from ..signals._picks import select
 from ..signals._recording import Nodes
+from ._forward import subject_of
 
 #: MNE's Labels, or each parcel's name with the names or indices of its locations.
 Labels = Sequence[Any] | Mapping[str, Any]
@@ -60,7 +61,7 @@ def _vertices_of(label: Any, src: Any) -> Indices:
             "MNE Labels need a forward model on the cortical surface. For other source spaces, "
             "give labels as a dict from each parcel's name to its locations."
         )
-    subject = src[0].get("subject_his_id")
+    subject = subject_of(src)
     if subject and label.subject and label.subject != subject:
         raise ValueError(
             f"The label {label.name} is for the subject {label.subject}, but the forward model "

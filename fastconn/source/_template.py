@@ -14,7 +14,8 @@ from .._core.arrays import Floats, Indices
 from .._runtime.arguments import count, positive
 from .._runtime.notices import listing, warn
 from ..signals._from_files import existing, reading
-from . import _surfaces
+from . import _bem, _surfaces
+from ._channels import refuse_derivations
 
 _FIFF = mne.io.constants.FIFF
 # On fsaverage, the median distance from the inner skull to the pial surface.
@@ -94,6 +95,7 @@ def forward_on_template(info: Any, src: Any) -> Any:
     if not len(rows):
         raise ValueError("The template is for EEG, but info has no good EEG channel.")
     names = [info["ch_names"][row] for row in rows]
+    refuse_derivations(info, names)
     with mne.use_log_level("warning"):
         electrodes = mne.create_info(names, 1000, "eeg")
         places = dict(zip(names, _electrode_positions(info, rows), strict=True))
@@ -186,9 +188,13 @@ def _template_points(n_points: int, inset: float) -> tuple[Floats, Floats]:
 
 @functools.cache
 def _template_bem() -> Any:
+    return _bem.solve(_template_layers(642))
+
+
+def _template_layers(n_vertices: int) -> list[Any]:
     """Build scalp and outer skull along rays through a coarse inner skull."""
     # The vertices of a subdivided icosahedron come coarsest first.
-    inner, head = _fsaverage("inner_skull-bem")["rr"][:642], _fsaverage("head")
+    inner, head = _fsaverage("inner_skull-bem")["rr"][:n_vertices], _fsaverage("head")
     centre = inner.mean(axis=0)
     radii = np.linalg.norm(inner - centre, axis=1)
     rays = (inner - centre) / radii[:, None]
@@ -212,5 +218,4 @@ def _template_bem() -> Any:
         }
         for kind, conductivity, thickness in layers
     ]
-    surfaces = [mne.surface.complete_surface_info(surface) for surface in surfaces]
-    return mne.make_bem_solution(surfaces)
+    return [mne.surface.complete_surface_info(surface) for surface in surfaces]

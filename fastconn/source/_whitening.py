@@ -9,6 +9,7 @@ from .._core.arrays import Floats
 from .._runtime.notices import listing, warn
 from ..signals import _segments
 from ..signals._clean import Signals
+from ._channels import projector_vectors
 
 _PIECE = 2048
 # Differences are nearly white, so this many pieces of them show the rank.
@@ -70,11 +71,7 @@ def _unprojected(signals: Signals, info: Any, scale: Floats) -> Floats:
     removed = [np.eye(len(names))[flat]]
     # Whatever the data's reference is, after this the lead fields have the same.
     removed.append((np.array(signals.nodes.types) == "eeg")[None].astype(float))
-    for projector in info["projs"] if info else ():
-        vectors, columns = projector["data"]["data"], projector["data"]["col_names"]
-        index = {name: column for column, name in enumerate(columns)}
-        padded = np.pad(vectors, [(0, 0), (0, 1)])
-        removed.append(padded[:, [index.get(name, -1) for name in names]])
+    removed.append(projector_vectors(info["projs"] if info else (), names))
     directions = np.vstack(removed) / scale
     lengths = np.linalg.norm(directions, axis=1)
     if not lengths.any():

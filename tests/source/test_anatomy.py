@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import fastconn as fc
-from fastconn.source import nearest_node, shell, split_labels, template_forward
+from fastconn.source import _bem, _template, nearest_node, shell, split_labels, template_forward
 
 
 def spacing(points):
@@ -61,6 +61,13 @@ def test_nearest_node(cortex):
     assert nearest_node(shell(), 1000 * shell()[0]["rr"][33] + 1) == "vol.33"
     with pytest.raises(ValueError, match="looks like metres"):
         nearest_node(model, (0.04, 0, 0.03))
+
+
+def test_our_bem_solution_is_that_of_mne():
+    ours, theirs = (f(_template._template_layers(42)) for f in (_bem.solve, mne.make_bem_solution))
+    assert theirs.keys() <= ours.keys()
+    for key in theirs.keys() - {"surfs", "solver"}:
+        np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-5, atol=1e-7, err_msg=key)
 
 
 @pytest.mark.filterwarnings("ignore:Cut 0.8 s")

@@ -56,7 +56,9 @@ def test_unit_gain_recovers_a_source_at_its_own_frequency_and_size(head_forward)
 @pytest.mark.parametrize("kind", ["grad", "eeg", "whitened"])
 def test_agrees_with_mne(data, head_forward, simulated, method, kind):
     noise = mne.read_cov(data / "meg/sample_audvis-cov.fif") if kind == "whitened" else None
-    raw = simulated.copy().pick("meg" if noise else kind)
+    raw = simulated.copy().pick("meg" if noise else kind).crop(0, 20)
+    if kind != "eeg":
+        raw.pick(raw.ch_names[::4])
     if kind == "eeg":
         raw.set_eeg_reference(projection=True).apply_proj()
     if noise:

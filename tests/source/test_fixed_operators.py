@@ -1,3 +1,5 @@
+import functools
+
 import mne
 import numpy as np
 import pytest
@@ -8,17 +10,25 @@ import fastconn as fc
 from fastconn.source import Linear, MinimumNorm
 
 
+@functools.cache
+def mixed(n_nodes):
+    """Channels, a matrix, and the reference's measures and power of their product."""
+    rng = np.random.default_rng(0)
+    signals, matrix = rng.standard_normal((19, 6001)), rng.standard_normal((n_nodes, 19))
+    coefs = reference.wavelet(matrix @ signals, 200, 30)[1]
+    power = np.mean(np.abs(coefs) ** 2, axis=1) / (2 * np.sqrt(np.pi) * 30 / 5.83)
+    return signals, matrix, reference.measures(coefs), power
+
+
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("n_nodes", [3, 37, 51])
-def test_linear_against_the_reference(rng, simd, dtype, n_nodes):
+def test_linear_against_the_reference(simd, dtype, n_nodes):
     """There are more nodes than channels, in units that differ by far."""
     units = np.logspace(-15, 0, 19)
-    signals, matrix = rng.standard_normal((19, 6001)), rng.standard_normal((n_nodes, 19))
+    signals, matrix, expected, power = mixed(n_nodes)
     model = Linear((matrix / units)[:, ::-1], [f"E{i}" for i in range(19)][::-1])
     result = fc.connectivity(as_raw(signals * units[:, None]), [30], ALL, source=model, dtype=dtype)
-    coefs = reference.wavelet(matrix @ signals, 200, 30)[1]
-    assert_measures(result, reference.measures(coefs), dtype)
-    power = np.mean(np.abs(coefs) ** 2, axis=1) / (2 * np.sqrt(np.pi) * 30 / 5.83)
+    assert_measures(result, expected, dtype)
     np.testing.assert_allclose(result.power[0], power, rtol=1e-5)
     assert "mixing" not in result
 
@@ -52,9 +62,17 @@ def simulated(cortex):
     return fc.simulate.recording(cortex[0], duration=10, n_background=60, random_state=0)
 
 
+@pytest.fixture(scope="module")
+def sparse(cortex, simulated):
+    """Every fourth sensor, of both types: an inverse costs the cube of their number."""
+    info = mne.pick_info(simulated.info, np.arange(0, len(simulated.ch_names), 4))
+    cov = mne.make_ad_hoc_cov(info)
+    return functools.partial(mne.minimum_norm.make_inverse_operator, info, cortex[0], cov)
+
+
 @pytest.mark.parametrize("method", ["MNE", "dSPM", "sLORETA", "eLORETA"])
-def test_flip_and_mean_agrees_with_mne(cortex, simulated, method):
-    forward, inverse, labels = cortex
+def test_flip_and_mean_agrees_with_mne(cortex, sparse, simulated, method):
+    (forward, _, labels), inverse = cortex, sparse(loose=0, depth=None, fixed=True)
     model = MinimumNorm(forward, inverse, labels[:12], method=method, weighting="sign")
     stc = mne.minimum_norm.apply_inverse_raw(simulated, inverse, 1 / 9, method)
     courses = mne.extract_label_time_course(stc, labels[:12], inverse["src"], "mean_flip")
@@ -109,10 +127,8 @@ def test_masks(cortex):
     assert all(model.mask(name).dtype == bool for name in [*ALL, "cfs", "pac"])
 
 
-def test_a_loose_inverse_and_an_empty_parcel(cortex, simulated):
-    forward, _, labels = cortex
-    info = simulated.info
-    loose = mne.minimum_norm.make_inverse_operator(info, forward, mne.make_ad_hoc_cov(info))
+def test_a_loose_inverse_and_an_empty_parcel(cortex, sparse, simulated):
+    (forward, _, labels), loose = cortex, sparse()
     empty = mne.Label([9000], hemi="lh", name="tiny")
     with pytest.warns(fc.DataWarning, match="no location.*tiny"):
         model = MinimumNorm(forward, loose, [*labels[:3], empty])
