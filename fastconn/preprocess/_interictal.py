@@ -94,7 +94,7 @@ def _exceeding(stream: WaveletStream, length: int, n_windows: int, threshold: fl
     highest = np.zeros((n_windows, stream.n_nodes))
     total, squares = np.zeros((2, stream.n_nodes))
     for start, block in stream.blocks():
-        power = np.hstack(block[:, 0] ** 2 + block[:, 1] ** 2)[:, : stream.n_nodes]
+        power = np.hstack(list(block[:, 0] ** 2 + block[:, 1] ** 2))[:, : stream.n_nodes]
         envelope = np.sqrt(power)
         total += envelope.sum(axis=0, dtype=float)
         squares += power.sum(axis=0, dtype=float)

@@ -77,6 +77,11 @@ def white_matter_reference(
     kept_names = [names[row] for row in kept]
     with mne.use_log_level("warning"):
         referenced = opened.copy().pick(np.union1d(kept, nearest)).load_data()
+        # What spoils a reference spoils its contacts, and its own annotations leave with it.
+        marked = referenced.annotations.ch_names
+        for index, own in enumerate(marked):
+            heirs = (n for n, row in zip(kept_names, nearest, strict=True) if names[row] in own)
+            marked[index] = tuple(dict.fromkeys([*own, *heirs]))
         for name, row in zip(kept_names, nearest, strict=True):
             referenced[[name]] = referenced.get_data([name]) - referenced.get_data([names[row]])
         referenced.pick(kept_names).set_channel_types(dict.fromkeys(kept_names, "seeg"))
@@ -96,8 +101,10 @@ def white_matter_reference(
 def _places(raw: Any, positions: Any, unit: str | None) -> Floats:
     """Return every channel's position in metres, NaN where it has none."""
     if positions is None:
-        found = channels_of(raw.info, slice(None))[1].positions
-        if found is None:
+        # In the frame of `raw`, since they are written back there.
+        found = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+        found[~found.any(axis=1)] = np.nan
+        if np.isnan(found).all():
             raise ValueError("The recording has no contact positions. Give positions.")
         return in_metres(found, unit)
     if hasattr(positions, "columns"):

@@ -30,6 +30,18 @@ def test_referencing(rng, factor, unit):
         np.testing.assert_array_equal(mask, [[1, 0, 1], [0, 1, kept], [1, kept, 1]])
 
 
+@pytest.mark.parametrize("meas_date", [None, 1e9])
+def test_a_bad_span_of_a_reference_passes_to_its_contacts(rng, meas_date):
+    raw = as_raw(rng.standard_normal((6, 2000)), first_samp=300).set_meas_date(meas_date)
+    raw.set_annotations(mne.Annotations([2, 5], [1, 1], "BAD", ch_names=[["E1"], ["E3"]]))
+    places = {name: np.array([x, 0, 0]) for name, x in PLACES.items()}
+    referenced, _ = white_matter_reference(raw, ["E1", "E5"], places, grey=["E4", "E2", "E0"])
+    assert [set(names) for names in referenced.annotations.ch_names] == [{"E0", "E2"}]
+    assert referenced.annotations.onset - referenced.first_time == pytest.approx([2])
+    assert [1000 * channel["loc"][0] for channel in referenced.info["chs"]] == [50, 30, 0]
+    assert referenced.ch_names == ["E4", "E2", "E0"]
+
+
 def test_referencing_refusals(rng):
     raw = as_raw(rng.standard_normal((7, 100)))
     places = {name: np.array([x, 0, 0]) for name, x in PLACES.items()}
