@@ -9,8 +9,9 @@ KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastcon
 demo: build
 	$(BIN)/fastconn demo --overwrite
 
+# The tests share the cores, where BLAS's spinning threads would starve the others.
 test: build $(VENV)/has-test
-	$(BIN)/python -m pytest -q $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --timeout 400 $(ARGS)
 
 bench: build $(VENV)/has-bench
 	$(BIN)/python -m pytest -q bench --benchmark-quiet $(if $(QUICK),--quick) $(ARGS)

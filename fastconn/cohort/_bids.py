@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,8 @@ import pandas as pd
 from .._runtime.arguments import choice
 from .._runtime.notices import listing
 from ..io._read_table import read_table
-from ..signals._from_files import _BIDS_EXTENSIONS, _BIDS_TYPES, existing
+from ..signals._bids import recordings_in
+from ..signals._from_files import existing
 from ._participants import join
 
 # With their prefixes, in the order of a file name.
@@ -45,17 +45,8 @@ def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
         the columns of ``participants.tsv``. ``subject`` is "sub-01" if everyone has one recording,
         and otherwise adds what tells them apart, as in "sub-01_ses-2".
     """
-    import mne_bids
-
     folder = existing(root).absolute()
-    found = mne_bids.find_matching_paths(
-        folder,
-        datatypes=_BIDS_TYPES,
-        suffixes=_BIDS_TYPES,
-        extensions=_BIDS_EXTENSIONS,
-        ignore_nosub=True,
-    )
-    paths = sorted(filter(_is_recording, found), key=lambda path: (path.basename, path.datatype))
+    paths = recordings_in(folder)
     if not paths:
         raise ValueError(f"{folder} holds no MEG, EEG or iEEG recording in BIDS form.")
     for entity, given in entities.items():
@@ -87,23 +78,9 @@ def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
     return join(table, read_table(listed), strict=False) if listed.is_file() else table
 
 
-def is_bids_root(path: Path) -> bool:
-    return (path / "dataset_description.json").is_file()
-
-
 def is_bids_path(value: object) -> bool:
     module = sys.modules.get("mne_bids")
     return module is not None and isinstance(value, module.BIDSPath)
-
-
-def _is_recording(path: Any) -> bool:
-    return (
-        path.subject not in (None, "emptyroom")
-        and path.task != "noise"
-        and path.acquisition not in ("calibration", "crosstalk")
-        # The first part of a split file leads to the others.
-        and int(path.split or 1) == 1
-    )
 
 
 def _plain(entity: str, value: object) -> str:

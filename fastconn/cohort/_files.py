@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..signals._bids import is_bids_root, is_in_bids
 from ._bids import is_bids_path
 
 _COMPANIONS = {
@@ -30,8 +31,8 @@ def absolute(value: Any, base: Path | None = None) -> Any:
 
 def stamps(recording: Any) -> list[tuple[str, int, int]]:
     """Return the place, size and time of each file. Reading them all would take too long."""
-    path = Path(recording).expanduser()
-    found = [path, *_companions(path), *(_sidecars(recording) if is_bids_path(recording) else ())]
+    path = Path(recording).expanduser().absolute()
+    found = [path, *_companions(path), *(_sidecars(path) if is_in_bids(path) else ())]
     stamped = set()
     for file in found:
         with suppress(OSError, ValueError):
@@ -45,7 +46,7 @@ def _companions(path: Path) -> Iterator[Path]:
     suffix, stem = path.suffix.lower(), glob.escape(path.stem)
     with suppress(OSError, ValueError):
         yield from (path.with_suffix(other) for other in _COMPANIONS.get(suffix, ()))
-        if suffix in (".ds", ".mff", ".mefd") or (path / "dataset_description.json").is_file():
+        if suffix in (".ds", ".mff", ".mefd") or is_bids_root(path):
             yield from path.rglob("*")
         elif suffix == ".fif":
             for digits in ("[0-9]", "[0-9][0-9]"):
@@ -58,9 +59,8 @@ def _companions(path: Path) -> Iterator[Path]:
             yield from (path.parent / name.strip() for name in named)
 
 
-def _sidecars(recording: Any) -> Iterator[Path]:
+def _sidecars(path: Path) -> Iterator[Path]:
     """Yield what BIDS applies to a recording: files above it whose entities are among its own."""
-    path = Path(recording)
     own = set(path.name.split("_")[:-1])
     for folder in path.parents:
         for file in (*folder.glob("*_*.tsv"), *folder.glob("*_*.json")):
@@ -68,5 +68,5 @@ def _sidecars(recording: Any) -> Iterator[Path]:
             applies = {entity for entity in entities if not entity.startswith("space-")} <= own
             if applies and suffix not in ("scans", "sessions"):
                 yield file
-        if folder == Path(recording.root):
+        if is_bids_root(folder):
             break

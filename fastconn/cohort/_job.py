@@ -13,7 +13,7 @@ import xarray as xr
 from .._runtime import notices
 from .._runtime.limits import serial_blas
 from ..io._netcdf import save
-from ..signals._from_files import existing, reading
+from ..signals._from_files import existing, read_file
 from ..signals._source_model import SourceModel
 from ._bids import is_bids_path
 from ._folder import KEY
@@ -102,10 +102,7 @@ def check_source(source: object, has_forward: bool) -> None:
 
 def _open(recording: Any) -> Any:
     if is_bids_path(recording):
-        import mne_bids
-
-        with reading(existing(recording), "a BIDS recording"):
-            return mne_bids.read_raw_bids(recording, verbose="error")
+        return read_file(recording)
     return existing(recording) if isinstance(recording, os.PathLike) else recording
 
 

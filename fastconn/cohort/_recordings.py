@@ -11,8 +11,9 @@ import pandas as pd
 
 from .._runtime.notices import listing, warn
 from ..io._read_table import find_column, read_table
+from ..signals._bids import is_bids_root
 from ..signals._from_files import existing
-from ._bids import find_bids, is_bids_path, is_bids_root
+from ._bids import find_bids, is_bids_path
 from ._files import absolute
 from ._participants import SUBJECT_COLUMNS
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Mask
 from .._runtime.arguments import choice
-from ..source._template import _DECORATION, _OLD_NAMES, standard_electrodes
+from ..source._template import electrode_of, standard_electrodes
 from ..stats._group import Group, divide
 from ..stats._positions import Positions, locate
 from ._selection import Selection
@@ -116,8 +116,7 @@ def _montage(kind: str) -> dict[str, Floats]:
 
 def _by_name(names: list[str], electrodes: dict[str, Floats]) -> Floats:
     known = {name.lower(): place for name, place in electrodes.items()}
-    spellings = ((name.lower(), _DECORATION.sub("", name.lower())) for name in names)
     nowhere = np.full(3, np.nan)
     return np.array(
-        [known.get(a, known.get(b, known.get(_OLD_NAMES.get(b, b), nowhere))) for a, b in spellings]
+        [known.get(name.lower(), known.get(electrode_of(name), nowhere)) for name in names]
     )

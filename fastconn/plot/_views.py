@@ -1,9 +1,7 @@
 """The nodes on the page: a flattened head, or the brain seen from its sides."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any
 
 import mne
@@ -14,6 +12,7 @@ from matplotlib.path import Path
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
 from .._runtime.notices import warn
+from ..signals._from_mne import head_to_mni
 from . import _canvas as canvas
 from ._brain import BOX, SIDES
 from ._places import Places, head_centre
@@ -99,7 +98,7 @@ def _in_mni(places: Places) -> Floats:
                 "cerebrum. If they are in MNE's head frame, pass frame='head'."
             )
         return places.points
-    points = mne.transforms.apply_trans(_head_to_mni(), places.points)
+    points = mne.transforms.apply_trans(head_to_mni(), places.points)
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     if (high - low < 0.7 * (BOX[1] - BOX[0])).any():
         return points
@@ -115,8 +114,3 @@ def _frame(ax: Axes, across: tuple[float, float], up: tuple[float, float]) -> fl
     ax.set(xlim=across, ylim=up, aspect="equal")
     ax.set_axis_off()
     return 72 * min(width / (across[1] - across[0]), height / (up[1] - up[0]))
-
-
-@functools.cache
-def _head_to_mni() -> Any:
-    return mne.read_trans(str(files("mne") / "data" / "fsaverage" / "fsaverage-trans.fif"))

@@ -8,12 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.notices import listing
+from ._bids import is_bids_root, is_in_bids, only_recording, with_sidecars
 
 _EPOCHS = ("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")
-_SOURCE_ESTIMATES = (".stc", "-stc.h5")
-_BIDS_TYPES = ("meg", "eeg", "ieeg")
-_BIDS_EXTENSIONS = (".bdf", ".con", ".ds", ".edf", ".fif", ".mefd", ".set", ".sqd", ".vhdr")
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -28,6 +25,15 @@ def read_file(path: str | os.PathLike[str]) -> Any:
     found = existing(path)
     with reading(found, "a recording"):
         return _read(found)
+
+
+def refuse_pickles(path: Path) -> None:
+    """MNE's HDF5 files may hold pandas tables, whose reader unpickles."""
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        raise ValueError(
+            "MNE's .h5 files can hold pickles, which run code. If you trust this one, read it "
+            "with MNE and pass the object."
+        )
 
 
 @contextmanager
@@ -48,35 +54,33 @@ def _read(path: Path) -> Any:
     if name.endswith(".npy"):
         return np.lib.format.open_memmap(path, mode="r")
 
+    refuse_pickles(path)
+
     import mne
 
     with mne.use_log_level("warning"):
         if name.endswith(_EPOCHS):
-            return mne.read_epochs(path, preload=False)
-        if name.endswith(_SOURCE_ESTIMATES):
+            return mne.read_epochs(path, proj=False, preload=False)
+        if name.endswith(".stc"):
             return mne.read_source_estimate(path)
-        if (path / "dataset_description.json").is_file():
-            return _read_bids(path)
-        if name.endswith((".edf", ".bdf")):
-            return mne.io.read_raw(path, infer_types=True)
-        try:
-            return mne.io.read_raw(path)
-        except TypeError:
-            # This is how MNE refuses an EEGLAB file that holds epochs.
-            if name.endswith(".set"):
-                return mne.read_epochs_eeglab(path)
-            raise
+        if is_bids_root(path):
+            path = only_recording(path)
+        recording = _read_samples(path)
+        if isinstance(recording, mne.io.BaseRaw) and is_in_bids(path.absolute()):
+            return with_sidecars(path.absolute(), recording)
+        return recording
 
 
-def _read_bids(root: Path) -> Any:
-    import mne_bids
+def _read_samples(path: Path) -> Any:
+    import mne
 
-    found = mne_bids.find_matching_paths(
-        root, datatypes=_BIDS_TYPES, suffixes=_BIDS_TYPES, extensions=_BIDS_EXTENSIONS
-    )
-    if len(found) != 1:
-        names = listing((path.basename for path in found), most=3)
-        raise ValueError(
-            f"this BIDS folder holds {len(found)} recordings, not one. Name the file. {names}"
-        )
-    return mne_bids.read_raw_bids(found[0], verbose="error")
+    suffix = path.suffix.lower()
+    if suffix in (".edf", ".bdf"):
+        return mne.io.read_raw(path, infer_types=True)
+    try:
+        return mne.io.read_raw(path)
+    except TypeError:
+        # This is how MNE refuses an EEGLAB file that holds epochs.
+        if suffix == ".set":
+            return mne.read_epochs_eeglab(path)
+        raise

@@ -26,6 +26,8 @@ class SourceModel(ABC):
     _nodes: Nodes
     #: From the head frame to the MRI's, as MNE's Transform, where it is known.
     _head_to_mri: Any = None
+    #: Whose MRI that is.
+    _subject: str | None = None
 
     @property
     def names(self) -> list[str]:
