@@ -23,11 +23,12 @@ from ._grid import Grid
 from ._morlet import Morlet
 from ._recording import resolution_of
 
-# A block and the planes derived from it should stay in the processor's caches.
-_BLOCK_VALUES = 2**16
+# A block's planes should stay in the last cache. Smaller ones lose more to calls and to waking
+# threads than they gain from the faster caches.
+_BLOCK_VALUES = 2**18
 # With many nodes it is the sums that leave the cache, so each visit to them must do more.
 _LONG_BLOCK = 1024
-_STORED_BLOCKS = 8
+_STORED_BLOCKS = 4
 
 
 @dataclass
