@@ -58,7 +58,15 @@ def save(
         _encode_attrs(result.attrs) | marks,
     )
     with replacing(path, overwrite) as temporary:
-        write_shielded(temporary, lambda file: stored.to_netcdf(file, engine="h5netcdf"))
+        write_shielded(temporary, lambda file: _write(stored, file))
+
+
+def _write(stored: xr.Dataset, file: Any) -> None:
+    import h5netcdf
+
+    # Given an open file, `to_netcdf` of older xarrays would write NetCDF-3 whatever the engine.
+    with h5netcdf.File(file, "w") as opened:
+        stored.dump_to_store(xr.backends.H5NetCDFStore(opened, mode="w"))
 
 
 def load(path: str | os.PathLike[str]) -> Any:

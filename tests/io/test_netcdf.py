@@ -82,12 +82,12 @@ def test_a_drive_without_links(result, tmp_path, monkeypatch):
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_other(result, tmp_path, monkeypatch):
-    def interrupted(_, file, **__):
-        file.write(b"half")
+    def interrupted(_, store):
+        store.set_attribute("half", 1)
         raise KeyboardInterrupt
 
     fc.save(result, tmp_path / "a.nc")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fc.save(result.isel(freq=0), tmp_path / "a.nc", overwrite=True)
     assert os.listdir(tmp_path) == ["a.nc"]

@@ -4,7 +4,6 @@ import pytest
 import reference
 import xarray as xr
 from checks import ALL, as_raw, assert_measures
-from mne_connectivity import spectral_connectivity_epochs
 
 import fastconn as fc
 
@@ -39,7 +38,7 @@ def test_event_related_equals_mne_connectivity(eeg):
     epochs = eeg[:9, : 30 * 320].reshape(9, 30, 320).swapaxes(0, 1)
     names = ["coh", "imcoh", "plv", "ciplv", "ppc", "pli", "dpli", "wpli", "wpli2_debiased"]
     freqs, inner = np.array([10.0, 25]), slice(80, 240)
-    theirs = spectral_connectivity_epochs(
+    theirs = pytest.importorskip("mne_connectivity").spectral_connectivity_epochs(
         epochs, method=names, mode="cwt_morlet", sfreq=160, cwt_freqs=freqs, cwt_n_cycles=5.83
     )
     times = np.arange(320)[inner] / 160
