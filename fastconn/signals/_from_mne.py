@@ -54,7 +54,8 @@ def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
     rows, nodes = channels_of(epochs.info, picks)
     if not epochs.preload:
         # Reading lazy epochs drops the rejected ones from the object, which is the user's.
-        epochs = epochs.copy().drop_bad(verbose="warning")
+        epochs = epochs.copy()
+        epochs.drop_bad(verbose="warning")
     if not len(epochs):
         raise ValueError("All epochs were dropped; epochs.drop_log says why.")
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
