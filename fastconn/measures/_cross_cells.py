@@ -37,7 +37,7 @@ def fast_grid(high: Morlet, segments: Indices) -> Grid:
 
 
 def cache_bytes(signal_bytes: int) -> int:
-    return max(_LEAST_CACHE_BYTES, signal_bytes)
+    return max(_LEAST_CACHE_BYTES, signal_bytes // 3)
 
 
 class CellRunner:
@@ -62,25 +62,30 @@ class CellRunner:
         self.significant = {name: np.zeros(shape, bool) for name, shape in shapes.items() if test}
         self.copies = [np.empty((0, 2), np.int64)]
 
-        self._uses = Counter(cell.low for cell in plan.cells)
+        self._uses = Counter([cell.low for cell in plan.cells] * (1 + ("pac" in names)))
         self._uses.update({cell.high for cell in plan.cells})
         self._stored: dict[Morlet, StoredBand] = {}
         self._synchrony: dict[Morlet, Found] = {}
 
     def run(self, advance: Advance) -> None:
         """Take the cells of one fast band together, so that it is computed once."""
-        for wavelet, cells in itertools.groupby(self.plan.cells, lambda cell: cell.high):
-            high, grid = self._band(wavelet), fast_grid(wavelet, self.segments)
-            needs_envelope = "pac" in self.values or "ac" in self.values
-            envelope = high.envelope(grid, self.nodes) if needs_envelope else None
+        for wavelet, group in itertools.groupby(self.plan.cells, lambda cell: cell.high):
+            cells, grid = list(group), fast_grid(wavelet, self.segments)
+            high = self._band(wavelet)
             for cell in cells:
-                self._cell(cell, self._band(cell.low), high, grid, envelope)
+                self._keep(cell, self._phases(cell, self._band(cell.low), high, grid))
                 advance(len(grid))
-            del high, envelope
+            envelope = high.envelope(grid, self.nodes) if "pac" in self.values else None
+            # The fast band is the largest array, and makes way for those of the envelope.
+            del high
+            if envelope is not None:
+                for cell in cells:
+                    self._keep(cell, self._envelopes(cell, self._band(cell.low), grid, envelope))
+            del envelope
 
-    def _cell(
-        self, cell: Cell, low: StoredBand, high: StoredBand, fast: Grid, envelope: Signals | None
-    ) -> None:
+    def _phases(
+        self, cell: Cell, low: StoredBand, high: StoredBand, fast: Grid
+    ) -> dict[str, Found]:
         found: dict[str, Found] = {}
         if "sync_low" in self.values:
             found["sync_low"] = self._sync(low)
@@ -90,19 +95,23 @@ class CellRunner:
             # For unit phasors coherence is the PLV, and spares normalising them again.
             seeds, targets = low.at(grid, cell.ratio), high.at(grid, 1)
             found["cfs"] = self._couple("cfs", cell, TABLE["coh"], seeds, targets)
-        if envelope is not None:
-            slow = replace(cell.low, sfreq=envelope.sfreq)
-            if len(grid := fast.trimmed(cell.low.margin, every=slow.stride)) > 1:
-                firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
-                on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
-                targets = StoredStream(
-                    WaveletStream(envelope, slow, self.bands.n_threads, on_envelope)
-                )
-                if "pac" in self.values:
-                    found["pac"] = self._couple("pac", cell, TABLE["plv"], low.at(grid), targets)
-                if "ac" in self.values:
-                    found["ac"] = self._couple("ac", cell, TABLE["plv"], None, targets)
+        return found
 
+    def _envelopes(
+        self, cell: Cell, low: StoredBand, fast: Grid, envelope: Signals
+    ) -> dict[str, Found]:
+        found: dict[str, Found] = {}
+        slow = replace(cell.low, sfreq=envelope.sfreq)
+        if len(grid := fast.trimmed(cell.low.margin, every=slow.stride)) > 1:
+            firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
+            on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
+            targets = StoredStream(WaveletStream(envelope, slow, self.bands.n_threads, on_envelope))
+            found["pac"] = self._couple("pac", cell, TABLE["plv"], low.at(grid), targets)
+            if "ac" in self.values:
+                found["ac"] = self._couple("ac", cell, TABLE["plv"], None, targets)
+        return found
+
+    def _keep(self, cell: Cell, found: dict[str, Found]) -> None:
         for name, (values, significant) in found.items():
             index = cell.index[: self.values[name].ndim - 2]
             self.values[name][index] = values
