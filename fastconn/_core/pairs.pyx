@@ -28,8 +28,8 @@ PASSES = (
     (c.FC_PASS_AMP, (c.FC_AMP,), ("amp_amp",)),
     (c.FC_PASS_LOG_AMP, (c.FC_LOG,), ("log_log",)),
     (c.FC_PASS_REAL, (c.FC_RE, c.FC_IM), ("real",)),
-    (c.FC_PASS_LAG, (c.FC_RE, c.FC_IM, c.FC_TAN), ("lag", "abs_lag")),
     (c.FC_PASS_CROSS, (c.FC_RE, c.FC_IM), ("real", "lag")),
+    (c.FC_PASS_LAG, (c.FC_RE, c.FC_IM, c.FC_TAN), ("lag", "abs_lag")),
     (c.FC_PASS_UNIT, (c.FC_UNIT_RE, c.FC_UNIT_IM), ("unit_real", "unit_lag")),
     (c.FC_PASS_SIGN, (c.FC_RE, c.FC_IM), ("lag", "abs_lag", "lag2", "sign")),
     (

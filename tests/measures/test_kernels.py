@@ -8,6 +8,7 @@ from checks import ALL, assert_measures, complex_noise
 
 import fastconn as fc
 from fastconn.measures import _sums
+from fastconn.measures._table import TABLE
 from fastconn.signals import _streams
 
 DTYPES = ["float32", "float64"]
@@ -60,6 +61,11 @@ def test_seeds_by_targets(mixed, simd, dtype, seeds):
 def test_sizes_around_tiles(rng, simd, shape):
     coefs = complex_noise(rng, *shape)
     assert_measures(fc.coupling(coefs, ALL), reference.measures(coefs))
+
+
+def test_no_measure_pays_for_a_pass_that_it_does_not_need():
+    counts = {name: len(_sums.choose_passes(row.needs)) for name, row in TABLE.items()}
+    assert {name for name, n in counts.items() if n > 1} == {"ciplv", "oaec_regression"}
 
 
 def test_blocks_and_batches_do_not_matter(mixed, monkeypatch):
