@@ -10,10 +10,11 @@ import xarray as xr
 
 from .._core.arrays import Floats, Mask
 from .._runtime.arguments import choice
-from .._runtime.notices import listing
+from .._runtime.notices import joined, listing
+from ..io._layout import PAIR
 from ..measures._table import MEASURES
 from ..plot._canvas import name_of
-from ..plot._selection import PAIR, Selection, measures_of
+from ..plot._selection import Selection, measures_of
 
 Rows = list[tuple[str, str]]
 
@@ -32,10 +33,6 @@ _KINDS = {
 def counted(n: int, noun: str) -> str:
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{n:,} {noun if n == 1 else plural}"
-
-
-def joined(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def span(values: Any, form: str = ",.0f") -> str:

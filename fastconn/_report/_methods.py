@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from .._runtime.notices import joined
 from ..measures._cross_cells import _WPLI_ALPHA
 from ..measures._nulls import _SERIES
 from ..measures._table import MEASURES
-from ._facts import Facts, counted, joined, span
+from ._facts import Facts, counted, span
 
 _CROSS = {
     "cfs": "cross-frequency synchrony (CFS), the phase locking of one node's slow phase, "

@@ -3,7 +3,9 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,6 +13,7 @@ from numpy.typing import DTypeLike
 from .._core.arrays import Precision
 from .notices import listing
 
+Item = TypeVar("Item", bound=Hashable)
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -56,6 +59,12 @@ def probability(name: str, value: object) -> float:
     return checked
 
 
+def portion(name: str, value: object) -> float:
+    if (checked := positive(name, value)) > 1:
+        raise ValueError(f"{name} must be at most 1, not {checked:g}.")
+    return checked
+
+
 def random_seed(random_state: RandomState) -> int:
     """Return the seed to use, which results record so that any run can be repeated."""
     if isinstance(random_state, np.random.RandomState):
@@ -63,6 +72,11 @@ def random_seed(random_state: RandomState) -> int:
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**63))
     return count("random_state", random_state, at_least=0)
+
+
+def repeated(items: Iterable[Item]) -> list[Item]:
+    """Return the items that occur more than once, in the order of their first occurrence."""
+    return [item for item, n in Counter(items).items() if n > 1]
 
 
 def suggestion(value: object, options: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ import functools
 import math
 import os
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -72,7 +73,8 @@ def n_cores() -> int:
 
 def serial_blas() -> AbstractContextManager[object]:
     """Hold BLAS to one thread: its idle threads spin, and starve the kernels between its calls."""
-    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    pools = _thread_pools("scipy.linalg" in sys.modules)
+    limit: AbstractContextManager[object] = pools.limit(limits=1, user_api="blas")
     return limit
 
 
@@ -90,7 +92,8 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 @functools.cache
-def _thread_pools() -> Any:
+def _thread_pools(with_scipy: bool) -> Any:
+    """The search is slow, and is repeated only once SciPy has loaded a BLAS of its own."""
     return threadpoolctl.ThreadpoolController()
 
 

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -15,6 +14,7 @@ from sklearn.svm import SVC
 from .._core.arrays import Floats, Mask
 from .._runtime import notices
 from .._runtime.limits import serial_blas
+from .._runtime.paths import as_path
 from .._runtime.progress import bar
 from .._runtime.tasks import Client
 from ..measures._results import describe
@@ -70,7 +70,7 @@ def nested_accuracy(
     study.require_each_group(4, "Nested cross-validation")
     for member in (study.positive.argmin(), study.positive.argmax()):
         fold._design(_without(study, int(member)))
-    folder = None if checkpoint is None else Path(checkpoint).expanduser()
+    folder = None if checkpoint is None else as_path(checkpoint)
     if folder:
         folder.mkdir(exist_ok=True)
 

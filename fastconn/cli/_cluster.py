@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from .._runtime.arguments import count
+from .._runtime.paths import existing
 from .._runtime.tasks import Client
-from ..signals._from_files import existing
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from .._runtime.arguments import choice
 from .._runtime.limits import threads
 from .._runtime.notices import listing, warn
+from .._runtime.paths import as_path
 from ..measures._connectivity import connectivity
 from ..measures._cross_frequency import cross_frequency
 from ..signals._frequencies import Span
@@ -104,8 +105,8 @@ def cohort(
         check_sources(forward, inverse, template, atlas, method, noise_cov)
     if exclude or template or atlas or method or inverse:
         if atlas and atlas.endswith(".annot"):
-            atlas = str(Path(atlas).expanduser().absolute())
-        folder = subjects_dir and subjects_dir.expanduser().absolute()
+            atlas = str(as_path(atlas).absolute())
+        folder = subjects_dir and as_path(subjects_dir).absolute()
         options |= _given(exclude=exclude, template=template, atlas=atlas, method=method)
         options, function = options | _given(subjects_dir=folder, function=function), _prepared
 

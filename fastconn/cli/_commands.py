@@ -8,7 +8,6 @@ import typer
 import xarray as xr
 
 from .._runtime import limits
-from ..io._atomic import check_destination
 from ..io._netcdf import save
 from ..io._save_table import SUFFIXES, save_table
 from ..measures import _connectivity, _cross_frequency
@@ -16,6 +15,7 @@ from ..measures._table import MEASURES
 from ..signals._from_files import read_file
 from . import _options as o
 from ._cohort import cohort
+from ._files import check_output
 from ._report import report
 from ._sources import source_model, without_channels
 from ._table import table
@@ -63,7 +63,7 @@ def connectivity(
 
     By default: wpli and oaec_log, from 1 to 128 Hz as far as the recording supports.
     """
-    _check_output(output, recording, overwrite)
+    check_output(output, recording, "recording", overwrite)
     start = time.perf_counter()
     data = without_channels(read_file(recording), exclude)
     source = source_model(data, forward, inverse, template, atlas, subjects_dir, method, noise_cov)
@@ -124,7 +124,7 @@ def cross_frequency(
 
     By default: cfs and pac at ratios 2 to 7. The frequency options set the low frequencies.
     """
-    _check_output(output, recording, overwrite)
+    check_output(output, recording, "recording", overwrite)
     start = time.perf_counter()
     data = without_channels(read_file(recording), exclude)
     source = source_model(data, forward, inverse, template, atlas, subjects_dir, method, noise_cov)
@@ -174,12 +174,6 @@ def info() -> None:
     """Show the version, the instruction set and the number of threads."""
     for key, value in limits.info().items():
         print(f"{key}: {', '.join(value) if isinstance(value, list) else value}")
-
-
-def _check_output(output: Path, recording: Path, overwrite: bool) -> None:
-    if output.exists() and recording.exists() and output.samefile(recording):
-        raise ValueError(f"{output} is the recording itself. Choose another name for the output.")
-    check_destination(output, overwrite)
 
 
 def _write(result: xr.Dataset, output: Path, overwrite: bool) -> None:

@@ -10,6 +10,7 @@ from ..signals._frequencies import Freqs, Span
 Recording = Annotated[
     Path, Argument(help="Any file that MNE reads, or a .npy array.", show_default=False)
 ]
+Result = Annotated[Path, Argument(help="A result file, or a cohort's folder.", show_default=False)]
 Output = Annotated[
     Path, Option("--output", "-o", help="The file to write: .nc, or .csv for a table.")
 ]

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ..signals._from_files import existing, reading
+from .._runtime.paths import existing
+from ..signals._from_files import reading
 from ..signals._picks import select
 from ..signals._source_model import SourceModel
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._runtime.arguments import choice
 from .._runtime.notices import listing
+from .._runtime.paths import existing
 from ..io._read_table import read_table
 from ..signals._bids import recordings_in
-from ..signals._from_files import existing
 from ._participants import join
 
 # With their prefixes, in the order of a file name.

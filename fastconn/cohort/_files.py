@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._runtime.paths import as_path
 from ..signals._bids import is_bids_root, is_in_bids
 from ._bids import is_bids_path
 
@@ -25,13 +26,13 @@ def absolute(value: Any, base: Path | None = None) -> Any:
     if is_bids_path(value):
         return value.copy().update(root=absolute(value.root, base), check=False)
     if isinstance(value, str | os.PathLike):
-        return ((base or Path()) / Path(value).expanduser()).absolute()
+        return ((base or Path()) / as_path(value)).absolute()
     return value
 
 
 def stamps(recording: Any) -> list[tuple[str, int, int]]:
     """Return the place, size and time of each file. Reading them all would take too long."""
-    path = Path(recording).expanduser().absolute()
+    path = as_path(recording).absolute()
     found = [path, *_companions(path), *(_sidecars(path) if is_in_bids(path) else ())]
     stamped = set()
     for file in found:

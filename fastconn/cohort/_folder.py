@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io._atomic import replacing
+from ..io._layout import NewerFormatError, require_format
 from ..io._outline import open_file
 
 FORMAT_VERSION = 1
@@ -55,18 +56,16 @@ class Index:
             )
         try:
             stored = json.loads(path.read_bytes())
-            if (version := stored[_VERSION]) <= FORMAT_VERSION:
-                entries = [Entry(**entry) for entry in stored["subjects"]]
-                return cls(dict(stored["settings"]), entries, dict(stored["columns"]))
+            require_format(folder, stored[_VERSION], FORMAT_VERSION)
+            entries = [Entry(**entry) for entry in stored["subjects"]]
+            return cls(dict(stored["settings"]), entries, dict(stored["columns"]))
+        except NewerFormatError:
+            raise
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(
                 f"{path} is damaged, or was not written by fastconn. Move it away and run the "
                 "cohort again: finished subjects are kept."
             ) from error
-        raise ValueError(
-            f"{folder} is in format {version}, but this fastconn reads only up to format "
-            f"{FORMAT_VERSION}. Upgrade fastconn."
-        )
 
 
 def result_path(folder: Path, subject: str) -> Path:

@@ -12,8 +12,9 @@ import xarray as xr
 
 from .._runtime import notices
 from .._runtime.limits import serial_blas
+from .._runtime.paths import existing
 from ..io._netcdf import save
-from ..signals._from_files import existing, read_file
+from ..signals._from_files import read_file
 from ..signals._source_model import SourceModel
 from ._bids import is_bids_path
 from ._folder import KEY

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from .._runtime.notices import listing, warn
+from .._runtime.paths import existing
 from .._runtime.progress import bar
+from ..io._layout import NewerFormatError
 from ..io._outline import outline
-from ..signals._from_files import existing
 from ._folder import KEY, Index, result_path, stored_key
 from ._participants import as_array, as_lists, join
 from ._run import by_message
@@ -114,7 +114,7 @@ def status(out: str | os.PathLike[str]) -> pd.DataFrame:
 def _survey(
     out: str | os.PathLike[str], progress: bool | None
 ) -> tuple[Index, list[Member], dict[str, str]]:
-    folder = Path(existing(out)).absolute()
+    folder = existing(out).absolute()
     index = Index.read(folder)
     members, failures = [], {}
     with bar(progress, len(index.subjects), "Opening") as advance:
@@ -130,6 +130,8 @@ def _survey(
             else:
                 try:
                     members.append(Member(entry.subject, path, entry.key, outline(path)))
+                except NewerFormatError:
+                    raise
                 except (OSError, ValueError, KeyError, RuntimeError):
                     failures[entry.subject] = _DAMAGED.format(path)
             advance(1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.arguments import repeated
 from .._runtime.notices import listing, warn
 from ..io._read_table import as_table, find_column
 
@@ -22,13 +23,13 @@ def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.D
         table.index.name or not pd.api.types.is_integer_dtype(table.index)
     ):
         table = table.reset_index()
-    if len(repeated := table.columns[table.columns.duplicated()]):
-        raise ValueError(f"participants has more than one column named {listing(repeated)}.")
+    if twice := repeated(table.columns):
+        raise ValueError(f"participants has more than one column named {listing(twice)}.")
     column = find_column(table, *SUBJECT_COLUMNS)
     column = table.columns[0] if column is None else column
     table = table[table[column].notna()]
     ids = [_plain(value) for value in table[column]]
-    if twice := sorted({name for name in ids if ids.count(name) > 1}):
+    if twice := repeated(ids):
         raise ValueError(f"These participants are listed more than once: {listing(twice)}.")
 
     place = {name: row for row, name in enumerate(ids)}

@@ -1,7 +1,6 @@
 """Whatever the user passes as `recordings` becomes one table."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._runtime.arguments import repeated
 from .._runtime.notices import listing, warn
+from .._runtime.paths import existing
 from ..io._read_table import find_column, read_table
 from ..signals._bids import is_bids_root
-from ..signals._from_files import existing
 from ._bids import find_bids, is_bids_path
 from ._files import absolute
 from ._participants import SUBJECT_COLUMNS
@@ -44,7 +44,7 @@ def tabulate(recordings: Any) -> pd.DataFrame:
         )
     if not len(table):
         raise ValueError("recordings is empty.")
-    if twice := [name for name, n in Counter(table["subject"]).items() if n > 1]:
+    if twice := repeated(table["subject"]):
         raise ValueError(
             f"These subjects are listed more than once: {listing(twice)}. Give each recording "
             "its own name, such as S01_rest."
@@ -59,7 +59,7 @@ def is_missing(value: object) -> bool:
 def _from_path(path: Path) -> pd.DataFrame:
     if is_bids_root(path):
         table = find_bids(path)
-        if len(people := table["participant"][table["participant"].duplicated()].unique()):
+        if people := repeated(table["participant"]):
             warn(
                 f"These people have more than one recording, and each is a subject: "
                 f"{listing(people)}. Before statistics, select a session, task or run, or average "

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._runtime.arguments import count
 from .._runtime.notices import listing, warn
+from .._runtime.paths import as_path
 from .._runtime.progress import bar
 from .._runtime.tasks import LOST, Client, check_client, run_tasks
 from ..measures._connectivity import connectivity
@@ -79,7 +80,7 @@ def run(
     check_client(client)
     if n_threads is not None:
         count("n_threads", n_threads)
-    folder, table = Path(out).expanduser().absolute(), tabulate(recordings)
+    folder, table = as_path(out).absolute(), tabulate(recordings)
     if participants is not None:
         table = join(table, participants)
     # A generator would be used up by the first subject.

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._runtime.paths import as_path
+
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
     """Fail now, not after the work, if `path` cannot be written."""
-    target = Path(path).expanduser()
+    target = as_path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
     if os.path.lexists(target) and not overwrite:

@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..signals._from_files import existing
+from .._runtime.paths import existing
 from ._atomic import replacing
+from ._layout import require_format
 from ._shield import write_shielded
 
 FORMAT_VERSION = 1
 
-_VERSION = "fastconn_format"
+VERSION = "fastconn_format"
 _ARRAY_NAME = "fastconn_array_name"
 _AS_JSON = "fastconn_json"
-_DTYPE = "fastconn_dtype"
-_COORDS = "fastconn_coords"
-_PART = "complex_part"
+DTYPE = "fastconn_dtype"
+COORDS = "fastconn_coords"
+PART = "complex_part"
 _UNNAMED = "values"
 
 
@@ -39,7 +40,7 @@ def save(
     overwrite : bool
         Whether to replace an existing file.
     """
-    marks: dict[str, Any] = {_VERSION: FORMAT_VERSION}
+    marks: dict[str, Any] = {VERSION: FORMAT_VERSION}
     if isinstance(result, xr.DataArray):
         marks[_ARRAY_NAME] = json.dumps(result.name)
         taken = result.name is None or result.name in result.coords
@@ -50,7 +51,7 @@ def save(
         )
     # NetCDF lists its coordinates with spaces between them.
     if spaced := [k for k in result.coords if k not in result.dims and re.search(r"\s", str(k))]:
-        marks[_COORDS] = json.dumps(spaced)
+        marks[COORDS] = json.dumps(spaced)
         result = result.reset_coords(spaced)
     stored = xr.Dataset(
         {name: _encode(array.variable) for name, array in result.data_vars.items()},
@@ -90,19 +91,15 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{found} is not a fastconn result, or is damaged: {error}") from error
 
     attrs = dict(stored.attrs)
-    version, array_name = attrs.pop(_VERSION, None), attrs.pop(_ARRAY_NAME, None)
+    version, array_name = attrs.pop(VERSION, None), attrs.pop(_ARRAY_NAME, None)
     if not isinstance(version, np.integer):
         raise ValueError(f"{found} was not written by fastconn. Open it with xarray.open_dataset.")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{found} is in format {version}, but this fastconn reads only up to format "
-            f"{FORMAT_VERSION}. Upgrade fastconn."
-        )
-    stored = stored.set_coords(json.loads(attrs.pop(_COORDS, "[]")))
+    require_format(found, int(version), FORMAT_VERSION)
+    stored = stored.set_coords(json.loads(attrs.pop(COORDS, "[]")))
     result = xr.Dataset(
-        {name: _decode(array.variable) for name, array in stored.data_vars.items()},
-        {name: _decode(array.variable) for name, array in stored.coords.items()},
-        _decode_attrs(attrs),
+        {name: decode(array.variable) for name, array in stored.data_vars.items()},
+        {name: decode(array.variable) for name, array in stored.coords.items()},
+        decode_attrs(attrs),
     )
     if array_name is None:
         return result
@@ -114,19 +111,19 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _encode(variable: xr.Variable) -> xr.Variable:
     dims, data, attrs = variable.dims, variable.values, _encode_attrs(variable.attrs)
     if data.dtype.kind in "cU":
-        attrs[_DTYPE] = data.dtype.str
+        attrs[DTYPE] = data.dtype.str
     if data.dtype.kind == "c":
         # NetCDF has no complex type.
-        dims, data = (*dims, _PART), np.stack([data.real, data.imag], axis=-1)
+        dims, data = (*dims, PART), np.stack([data.real, data.imag], axis=-1)
     return xr.Variable(dims, data, attrs)
 
 
-def _decode(variable: xr.Variable) -> xr.Variable:
+def decode(variable: xr.Variable) -> xr.Variable:
     dims, data, attrs = variable.dims, variable.values, dict(variable.attrs)
-    dtype = np.dtype(attrs.pop(_DTYPE, data.dtype))
+    dtype = np.dtype(attrs.pop(DTYPE, data.dtype))
     if dtype.kind == "c":
         dims, data = dims[:-1], np.ascontiguousarray(data).view(dtype)[..., 0]
-    return xr.Variable(dims, data.astype(dtype, copy=False), _decode_attrs(attrs))
+    return xr.Variable(dims, data.astype(dtype, copy=False), decode_attrs(attrs))
 
 
 def _encode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
@@ -142,7 +139,7 @@ def _encode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     return encoded | ({_AS_JSON: json.dumps(as_json)} if as_json else {})
 
 
-def _decode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def decode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     decoded = {k: v.item() if isinstance(v, np.generic) else v for k, v in attrs.items()}
     for key in json.loads(decoded.pop(_AS_JSON, "[]")):
         decoded[key] = json.loads(decoded[key], object_hook=_from_json)

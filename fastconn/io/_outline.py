@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ._netcdf import _COORDS, _DTYPE, _PART, _VERSION, _decode, _decode_attrs
+from ._layout import require_format
+from ._netcdf import COORDS, DTYPE, FORMAT_VERSION, PART, VERSION, decode, decode_attrs
 
 _PLUMBING = {
     *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_FillValue"),
@@ -54,8 +55,9 @@ def open_file(path: Path) -> Any:
 def outline(path: Path) -> Outline:
     with open_file(path) as file:
         attrs, arrays = _attrs(file), dict(file.items())
+        require_format(path, attrs.pop(VERSION), FORMAT_VERSION)
         names = {array.id: name for name, array in arrays.items()}
-        listed = {*attrs.pop("coordinates", "").split(), *json.loads(attrs.pop(_COORDS, "[]"))}
+        listed = {*attrs.pop("coordinates", "").split(), *json.loads(attrs.pop(COORDS, "[]"))}
         described = {}
         sizes: dict[Hashable, int] = {}
         for name, array in arrays.items():
@@ -77,19 +79,18 @@ def outline(path: Path) -> Outline:
             elif array.dtype.kind == "O" or _is_time(own):
                 variables[name] = _load(array, dims, own)
             else:
-                dtype = np.dtype(own.pop(_DTYPE, None) or own.pop("dtype", array.dtype))
-                kept = tuple(dim for dim in dims if dim != _PART)
-                variables[name] = Stored(name, kept, dtype, _decode_attrs(own))
-    sizes.pop(_PART, None)
-    attrs.pop(_VERSION)
-    return Outline(variables, coords, sizes, _decode_attrs(attrs))
+                dtype = np.dtype(own.pop(DTYPE, None) or own.pop("dtype", array.dtype))
+                kept = tuple(dim for dim in dims if dim != PART)
+                variables[name] = Stored(name, kept, dtype, decode_attrs(own))
+    sizes.pop(PART, None)
+    return Outline(variables, coords, sizes, decode_attrs(attrs))
 
 
 def _load(array: Any, dims: tuple[str, ...], attrs: dict[Hashable, Any]) -> xr.Variable:
     variable = xr.Variable(dims, (array.asstr() if array.dtype.kind == "O" else array)[...], attrs)
     if "dtype" in attrs or _is_time(attrs):
         variable = xr.decode_cf(xr.Dataset({"": variable})).variables[""]
-    return _decode(variable)
+    return decode(variable)
 
 
 def _is_time(attrs: dict[Hashable, Any]) -> bool:

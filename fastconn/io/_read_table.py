@@ -2,15 +2,14 @@
 
 import os
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from .._runtime.arguments import choice, count
+from .._runtime.arguments import choice, count, repeated
 from .._runtime.notices import listing, warn
-from ..signals._from_files import existing
+from .._runtime.paths import existing
 from ._cells import Row, read_rows
 from ._columns import convert, decimal_mark, is_identifier, is_number, text_of
 
@@ -191,6 +190,6 @@ def _columns(head: Row, body: list[Row]) -> dict[str, list[tuple[int, Any]]]:
         if name != "" or any(cell != "" for _, cell in cells):
             name = unicodedata.normalize("NFC", text_of(name)) or f"column_{place + 1}"
             columns.append((name, cells))
-    if twice := [name for name, n in Counter(name for name, _ in columns).items() if n > 1]:
+    if twice := repeated(name for name, _ in columns):
         raise ValueError(f"Line {head.line} names {listing(twice)} more than once. Rename them.")
     return dict(columns)

@@ -7,8 +7,7 @@ import xarray as xr
 
 from .._runtime.arguments import choice
 from .._runtime.notices import listing
-
-_PAIR = ("seed", "target")
+from ._layout import PAIR
 
 
 def to_mne(con: xr.Dataset | xr.DataArray, measure: str | None = None) -> Any:
@@ -42,17 +41,17 @@ def to_mne(con: xr.Dataset | xr.DataArray, measure: str | None = None) -> Any:
     for dim in ("seed", "target", "freq"):
         if dim in array.coords and not array[dim].ndim:
             array = array.expand_dims(dim)
-    if not set(_PAIR) <= set(array.dims):
+    if not set(PAIR) <= set(array.dims):
         raise ValueError(f"con must have the dimensions seed and target, but has {array.dims}.")
-    if others := [dim for dim in array.dims if dim not in (*_PAIR, "freq", "time")]:
+    if others := [dim for dim in array.dims if dim not in (*PAIR, "freq", "time")]:
         raise ValueError(
             f"MNE-Connectivity has no place for {listing(others)}. Select or average first, as in "
             f"con.isel({others[0]}=0) or con.mean({others[0]!r})."
         )
 
-    seeds, targets = ([str(name) for name in array[dim].values] for dim in _PAIR)
+    seeds, targets = ([str(name) for name in array[dim].values] for dim in PAIR)
     place = {name: index for index, name in enumerate(dict.fromkeys(targets + seeds))}
-    values = np.array(array.transpose(*_PAIR, "freq", "time", missing_dims="ignore"), order="C")
+    values = np.array(array.transpose(*PAIR, "freq", "time", missing_dims="ignore"), order="C")
     ends = np.meshgrid(*([place[name] for name in own] for own in (seeds, targets)), indexing="ij")
     axes = {f"{dim}s": array[dim].values.tolist() for dim in ("freq", "time") if dim in array.dims}
     attrs = array.attrs | con.attrs
@@ -79,7 +78,7 @@ def _select(con: object, measure: str | None) -> xr.DataArray:
         return con if measure is None else con.rename(measure)
     if not isinstance(con, xr.Dataset):
         raise TypeError(f"con must be an xarray Dataset or DataArray, not {type(con).__name__}.")
-    names = [str(name) for name, array in con.data_vars.items() if set(_PAIR) & set(array.dims)]
+    names = [str(name) for name, array in con.data_vars.items() if set(PAIR) & set(array.dims)]
     if measure is None and len(names) != 1:
         raise ValueError(f"Name the measure. con has: {listing(names) or 'none on pairs'}.")
     return con[names[0] if measure is None else choice("measure", measure, names)]

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from .._runtime.arguments import choice
 from .._runtime.limits import require_memory
 from .._runtime.notices import listing, warn
+from ._layout import FLAGS, PAIR
 
-_PAIR = ("seed", "target")
 # A cohort's notes on each subject, which would fill the table.
 _NOTES = ("warnings", "recording", "sfreq", "duration", "clean_duration", "n_segments")
 # Also on the diagonal: a node mixes with itself, and flags averaged into bands are numbers.
-_ALWAYS_DEFINED = ("mixing", "_significant", "_suspect", "_genuine")
+_ALWAYS_DEFINED = ("mixing", *FLAGS)
 _CELLS_AT_ONCE = 2**20
 
 
@@ -91,7 +91,7 @@ def pieces(chosen: xr.Dataset, pairs: str) -> Iterator[pd.DataFrame]:
     """Yield the table in parts, so that a cohort is never read whole."""
     unique = choice("pairs", pairs, ("ordered", "unique")) == "unique"
     main = max(chosen.data_vars.values(), key=lambda array: array.ndim)
-    dims = sorted(main.dims, key=lambda dim: _PAIR.index(dim) + 1 if dim in _PAIR else 0)
+    dims = sorted(main.dims, key=lambda dim: PAIR.index(dim) + 1 if dim in PAIR else 0)
     # Without this, a piece would count an unlabelled dimension from zero again.
     labelled = chosen.assign_coords({dim: chosen[dim].values for dim in dims})
     return (_rows(part.compute(), dims, unique) for part in _split(labelled, dims))
@@ -99,7 +99,7 @@ def pieces(chosen: xr.Dataset, pairs: str) -> Iterator[pd.DataFrame]:
 
 def _split(result: xr.Dataset, dims: list[Hashable]) -> Iterator[xr.Dataset]:
     n_cells = math.prod(result.sizes.values())
-    if n_cells <= _CELLS_AT_ONCE or not dims or dims[0] in _PAIR:
+    if n_cells <= _CELLS_AT_ONCE or not dims or dims[0] in PAIR:
         yield result
         return
     size = result.sizes[dims[0]]
@@ -120,7 +120,7 @@ def _rows(part: xr.Dataset, dims: list[Hashable], unique: bool) -> pd.DataFrame:
     measures = [name for name in numeric if not str(name).endswith(_ALWAYS_DEFINED)]
     if measures:
         keep &= np.any([~np.isnan(spread(name)) for name in measures], axis=0)
-    if unique and tuple(dims[-2:]) == _PAIR:
+    if unique and tuple(dims[-2:]) == PAIR:
         keep &= ~_repeats(part, {name: spread(name) for name in paired})
     names = dict.fromkeys([*dims, *part.coords, *part.data_vars])
     return pd.DataFrame({name: np.atleast_1d(spread(name)[keep]).ravel() for name in names})

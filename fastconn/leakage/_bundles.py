@@ -11,9 +11,9 @@ from .._runtime.arguments import count, probability
 from .._runtime.limits import require_memory
 from .._runtime.notices import listing
 from .._runtime.progress import bar
+from ..io._layout import PAIR
 from ..measures._results import describe
 
-_PAIR = ("seed", "target")
 # Two square matrices in float32 and, for the clustering, two triangles in float64.
 _BYTES_PER_EDGE_PAIR = 16
 
@@ -135,19 +135,19 @@ def _labelled(name: str, values: ArrayLike, other: object) -> xr.DataArray:
     if isinstance(values, xr.Dataset):
         raise TypeError(f"{name} must be one variable of a result, not the whole Dataset.")
     if isinstance(values, xr.DataArray):
-        if not set(_PAIR) <= set(values.dims):
+        if not set(PAIR) <= set(values.dims):
             raise ValueError(f"{name} needs the dimensions seed and target, but has {values.dims}.")
-        numbered = {dim: values[dim].values for dim in _PAIR}
-        return values.assign_coords(numbered).transpose(..., *_PAIR)
+        numbered = {dim: values[dim].values for dim in PAIR}
+        return values.assign_coords(numbered).transpose(..., *PAIR)
 
     array = np.asarray(values)
     if array.ndim != 2 or len(array) != array.shape[1]:
         raise ValueError(
             f"{name} must be a square matrix or a DataArray, but has shape {array.shape}."
         )
-    coords = {dim: np.arange(len(array)).astype(str) for dim in _PAIR}
-    if isinstance(other, xr.DataArray) and set(_PAIR) <= set(other.dims):
-        coords = {dim: other[dim].values for dim in _PAIR}
+    coords = {dim: np.arange(len(array)).astype(str) for dim in PAIR}
+    if isinstance(other, xr.DataArray) and set(PAIR) <= set(other.dims):
+        coords = {dim: other[dim].values for dim in PAIR}
         if (n_nodes := other.sizes["target"]) != len(array):
             raise ValueError(f"{name} has {len(array)} nodes, but the other matrix has {n_nodes}.")
-    return xr.DataArray(array, coords, _PAIR)
+    return xr.DataArray(array, coords, PAIR)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
-from threadpoolctl import threadpool_limits
 
 from .._core.arrays import Complexes, Floats
+from .._runtime.limits import serial_blas
 from ._model import MEAN_PRODUCT, Sources
 
 MOST_MIXING = 0.99
@@ -72,7 +72,7 @@ def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, Floats]
 @functools.cache
 def table() -> Table:
     # BLAS may round differently on another number of threads.
-    with threadpool_limits(1, "blas"):
+    with serial_blas():
         return _tabulate()
 
 

@@ -12,9 +12,9 @@ from .._runtime import notices
 from .._runtime.limits import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.progress import bar
+from ..io._layout import PAIR
 from ._inverse import invert
 
-_PAIR = ("seed", "target")
 _MEASURES = ("wpli", "phase", "oaec_log")
 _ADDED = {
     "oaec_spurious": "Orthogonalized log-envelope correlation due to phase coupling and leakage",
@@ -92,9 +92,9 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
     """
     needed = _needed(con)
     measured = con["oaec_log"]
-    sizes = {dim: needed.sizes[dim] for dim in needed.dims if dim not in _PAIR}
+    sizes = {dim: needed.sizes[dim] for dim in needed.dims if dim not in PAIR}
     outer = [dim for dim in sizes if dim != "freq"]
-    inner = [dim for dim in sizes if dim == "freq"] + list(_PAIR)
+    inner = [dim for dim in sizes if dim == "freq"] + list(PAIR)
     shape = [needed.sizes[dim] for dim in (*outer, *inner)]
     dtype = np.result_type(measured.dtype, np.float32)
     require_memory(
@@ -155,7 +155,7 @@ def _needed(con: xr.Dataset) -> xr.Dataset:
         )
     needed = con[[*_MEASURES, "mixing"]]
     for name, array in needed.items():
-        if not set(_PAIR) <= set(array.dims):
+        if not set(PAIR) <= set(array.dims):
             raise ValueError(
                 f"{name} must have the dimensions seed and target, but has {array.dims}. To keep "
                 "one seed, select it with a list."

@@ -89,16 +89,9 @@ class Test:
             rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
             thresholds |= _pooled(seeds, targets, pooled, usable, self.alpha, rng, self.room)
         return [
-            _strength(measure, matrix) > thresholds[measure.name]
+            measure.strength(matrix) > thresholds[measure.name]
             for measure, matrix in zip(measures, matrices, strict=True)
         ]
-
-
-def _strength(measure: Measure, values: Floats) -> Floats:
-    """A measure that has a direction is tested both ways."""
-    if measure.symmetry == "symmetric":
-        return values
-    return np.abs(values - np.mean(measure.range))
 
 
 def _pairwise(
@@ -153,7 +146,7 @@ def _pooled(
     means, thresholds = sums.means(), dict[str, Floats | float]()
     for measure in measures:
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = _strength(measure, measure.formula(means))[chosen]
+            values = measure.strength(measure.formula(means))[chosen]
         if not len(values := values[np.isfinite(values)]):
             thresholds[measure.name] = math.inf
         elif measure.name in _FACTORS:

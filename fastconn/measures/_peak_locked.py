@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.arrays import Complexes, Floats, Indices
 from .._core.dispatch import PANEL
 from .._runtime import notices
-from .._runtime.arguments import RandomState, choice, count, positive, probability, random_seed
+from .._runtime.arguments import (
+    RandomState,
+    choice,
+    count,
+    portion,
+    positive,
+    probability,
+    random_seed,
+)
 from .._runtime.limits import require_memory, serial_blas, threads
 from .._runtime.progress import bar
 from ..signals import _segments
@@ -100,8 +108,7 @@ def peak_locked(
     multiple, freq = as_ratios([ratio]), positive("freq", freq)
     alpha, seed = probability("alpha", alpha), random_seed(random_state)
     n_surrogates, n_threads = count("n_surrogates", n_surrogates), threads(n_threads)
-    if positive("share", share) > 1:
-        raise ValueError(f"share must be at most 1, not {share:g}.")
+    share = portion("share", share)
     half_width = max(1, 8 / freq) if half_width is None else positive("half_width", half_width)
 
     with notices.collect() as warnings, serial_blas():

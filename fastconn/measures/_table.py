@@ -33,28 +33,36 @@ class Measure:
     needs: tuple[str, ...]
     range: tuple[float, float] = (0, 1)
     symmetry: Symmetry = "symmetric"
+    #: Whether zero-lag mixing alone moves it away from chance.
+    leaky: bool = False
 
     @property
     def name(self) -> str:
         return self.formula.__name__
 
+    def strength(self, values: Floats) -> Floats:
+        """A measure that has a direction is as strong as it is far from its midpoint."""
+        return values if self.symmetry == "symmetric" else abs(values - sum(self.range) / 2)
+
 
 _CROSS, _UNIT, _SIGNED = ("real", "lag"), ("unit_real", "unit_lag"), (-1, 1)
 
 _ROWS = (
-    Measure(f.coh, "Coherence", _CROSS),
+    Measure(f.coh, "Coherence", _CROSS, leaky=True),
     Measure(f.imcoh, "Imaginary coherency", ("lag",), _SIGNED, "antisymmetric"),
-    Measure(f.phase, "Phase of coherency", _CROSS, (-math.pi, math.pi), "antisymmetric"),
-    Measure(f.plv, "Phase-locking value", _UNIT),
+    Measure(
+        f.phase, "Phase of coherency", _CROSS, (-math.pi, math.pi), "antisymmetric", leaky=True
+    ),
+    Measure(f.plv, "Phase-locking value", _UNIT, leaky=True),
     Measure(f.iplv, "Imaginary phase-locking value", _UNIT),
     Measure(f.ciplv, "Corrected imaginary phase-locking value", (*_UNIT, "abs_lag")),
-    Measure(f.ppc, "Pairwise phase consistency", _UNIT, _SIGNED),
+    Measure(f.ppc, "Pairwise phase consistency", _UNIT, _SIGNED, leaky=True),
     Measure(f.pli, "Phase lag index", ("sign", "abs_lag")),
     Measure(f.dpli, "Directed phase lag index", ("sign", "abs_lag"), symmetry="complementary"),
     Measure(f.wpli, "Weighted phase lag index", ("lag", "abs_lag")),
     Measure(f.wpli2_debiased, "Debiased squared wPLI", ("lag", "lag2", "abs_lag"), _SIGNED),
-    Measure(f.aec, "Envelope correlation", ("amp_amp",), _SIGNED),
-    Measure(f.aec_log, "Log-envelope correlation", ("log_log",), _SIGNED),
+    Measure(f.aec, "Envelope correlation", ("amp_amp",), _SIGNED, leaky=True),
+    Measure(f.aec_log, "Log-envelope correlation", ("log_log",), _SIGNED, leaky=True),
     Measure(f.oaec, "Orthogonalized envelope correlation", ("target_orth", "abs_lag"), _SIGNED),
     Measure(f.oaec_log, "Orthogonalized log-envelope correlation", ("log_lag", "abs_lag"), _SIGNED),
     Measure(

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.arrays import Floats
+from ..io._layout import PAIR
 from ..stats._group import Group
 from . import _canvas as canvas
 from ._edges import strongest
 from ._places import find_places
 from ._quantity import Colours, Limits, Scale
-from ._selection import PAIR, Keep, Result, Selection
+from ._selection import Keep, Result, Selection
 
 _LONGEST_NAME = 24
 _SMALLEST_FONT = 6.5

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._runtime.arguments import choice
+from ..io._layout import PAIR
 from ..stats._positions import Positions
 from . import _canvas as canvas
 from ._edges import strongest
 from ._places import require_places
 from ._quantity import Colours, Limits, Scale
-from ._selection import PAIR, Keep, Result, Selection
+from ._selection import Keep, Result, Selection
 from ._views import View, set_stage
 
 _MOST_NAMED = 70

@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.arrays import Floats
+from ..io._layout import PAIR
 from ..stats._inference import mean_and_error
 from . import _canvas as canvas
 from ._quantity import Quantity
-from ._selection import PAIR, Keep, Result, Selection
+from ._selection import Keep, Result, Selection
 
 _MOST_CURVES = 42
 _POWER_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "V²/Hz") | {

@@ -8,8 +8,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from .._core.arrays import Floats, Indices, Mask
 from .._runtime.arguments import count
+from ..io._layout import PAIR
 from ._quantity import Scale
-from ._selection import PAIR, Selection
+from ._selection import Selection
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from .._core.arrays import Floats
+from ..io._layout import PAIR
 from ..stats._group import divide
 from . import _canvas as canvas
 from ._quantity import Colours, Limits, Scale
-from ._selection import PAIR, Keep, Result, Selection
+from ._selection import Keep, Result, Selection
 
 _MOST_CELLS = 1000
 _SMALLEST_FONT = 5

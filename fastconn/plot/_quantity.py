@@ -14,8 +14,8 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from .._core.arrays import Floats
 from .._runtime.arguments import number
+from ..io._layout import FLAGS
 from ..measures._table import MEASURES
-from ..stats._group import FLAGS
 from ._canvas import FAINT, inches, percent, plain
 
 Limits = tuple[float, float] | None

@@ -11,11 +11,12 @@ from scipy.spatial import ConvexHull
 
 from .._core.arrays import Floats
 from .._runtime.notices import listing
+from ..io._layout import PAIR
 from ..stats._positions import Positions
 from . import _canvas as canvas
 from ._places import require_places
 from ._quantity import Colours, Limits, Scale
-from ._selection import PAIR, Keep, Result, Selection
+from ._selection import Keep, Result, Selection
 from ._views import View, set_stage
 
 # Fewer sensors leave too much to invent, and more fill the head as dots.

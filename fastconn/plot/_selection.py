@@ -10,15 +10,15 @@ import xarray as xr
 
 from .._core.arrays import Floats, Indices, Mask
 from .._runtime.arguments import choice, number, suggestion
-from .._runtime.notices import listing
-from ..stats._group import FLAGS, divide, labels, places
+from .._runtime.notices import joined, listing
+from ..io._layout import FLAGS, PAIR
+from ..stats._group import divide, labels, places
 from ._canvas import name_of
 from ._quantity import Quantity
 
 Result = xr.Dataset | xr.DataArray
 Keep = str | xr.DataArray | None
 
-PAIR = ("seed", "target")
 _PLURALS = {"freq": "frequencies", "time": "times"}
 _VALUES_AT_ONCE = 2**22
 # A frequency is taken for its neighbour within half an octave, and no further.
@@ -177,10 +177,10 @@ class Selection:
         if "strength" in self.result and (measure := self.result.attrs.get("measure")):
             # A density does not say by its name what it counts.
             chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure))
-        last = [" and ".join(filter(None, [", ".join(averaged[:-1]), *averaged[-1:]]))]
         mean = "geometric mean" if self.quantity.name == "power" and self.transform else "mean"
+        over = [f"{mean} over {joined(averaged)}"] if averaged else []
         masked = ["masked"] * (self.mask is not None)
-        return [*chosen, *self.notes, *masked, *(f"{mean} over {text}" for text in last if text)]
+        return [*chosen, *self.notes, *masked, *over]
 
     def _range(self, dim: str) -> str:
         """Name the values by their ends, unless some between those were passed over."""

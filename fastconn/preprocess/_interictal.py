@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Mask
-from .._runtime.arguments import positive
+from .._runtime.arguments import portion, positive
 from .._runtime.limits import threads
 from .._runtime.progress import bar
 from ..signals import _segments
@@ -61,8 +61,7 @@ def interictal_annotations(
     """
     opened, n_threads = as_raw(raw), threads(n_threads)
     threshold = positive("threshold", threshold)
-    if positive("share", share) > 1:
-        raise ValueError(f"share must be at most 1, not {share:g}.")
+    share = portion("share", share)
     recording = open_recording(opened, None, picks)
     sfreq = recording.sfreq
     length = max(1, round(positive("window", window) * sfreq))

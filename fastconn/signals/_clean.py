@@ -9,6 +9,7 @@ import numpy as np
 from .._core import differences
 from .._core.arrays import Floats, Indices, Mask, Precision, aligned, with_contiguous_rows
 from .._core.dispatch import PANEL
+from .._runtime.limits import require_memory
 from .._runtime.notices import listing, warn
 from . import _segments
 from ._recording import Nodes, Recording
@@ -52,6 +53,11 @@ def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signal
     """Read the samples, cut out what is not finite or constant everywhere, and say so."""
     names, sfreq, n_times = recording.nodes.names, recording.sfreq, recording.n_times
     n_nodes = len(names)
+    require_memory(
+        working_bytes(recording, dtype),
+        f"A recording of {n_nodes:,} channels and {n_times:,} samples",
+        "Pick fewer channels, or crop it.",
+    )
     diffs = aligned((n_nodes * n_times + PANEL,), dtype, zeros=True)
     scale, peak = np.zeros((2, n_nodes))
     n_invalid = np.zeros(n_nodes, np.int64)

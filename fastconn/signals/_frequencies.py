@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats, Indices
-from .._runtime.arguments import positive
+from .._runtime.arguments import positive, repeated
 from .._runtime.notices import listing, warn
 from . import _segments
 from ._morlet import Morlet
@@ -112,9 +112,8 @@ def as_freqs(freqs: ArrayLike) -> Floats:
         raise ValueError(f"freqs must be a flat list that is not empty, not {freqs!r}.")
     if len(wrong := values[~(np.isfinite(values) & (values > 0))]):
         raise ValueError(f"freqs must be finite and above zero, but hold {listing(wrong)}.")
-    distinct, repeats = np.unique(values, return_counts=True)
-    if (repeats > 1).any():
-        raise ValueError(f"freqs hold {listing(distinct[repeats > 1])} more than once.")
+    if twice := repeated(values):
+        raise ValueError(f"freqs hold {listing(twice)} more than once.")
     return values.astype(float)
 
 

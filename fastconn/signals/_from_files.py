@@ -8,16 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.paths import existing
 from ._bids import is_bids_root, is_in_bids, only_recording, with_sidecars
 
 _EPOCHS = ("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")
-
-
-def existing(path: str | os.PathLike[str]) -> Path:
-    found = Path(path).expanduser()
-    if not found.exists():
-        raise FileNotFoundError(f"{found} does not exist.")
-    return found
 
 
 def read_file(path: str | os.PathLike[str]) -> Any:

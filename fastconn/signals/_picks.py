@@ -1,6 +1,5 @@
 """Choosing nodes by name, index, mask or channel type."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, cast
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Indices
-from .._runtime.arguments import suggestion
+from .._runtime.arguments import repeated, suggestion
 from .._runtime.notices import listing
 
 Picks = str | int | slice | Sequence[str] | Sequence[int] | NDArray[Any]
@@ -53,7 +52,7 @@ def select(
             )
     if not len(chosen):
         raise ValueError(f"{parameter}={picks!r} selects no node.")
-    if twice := [names[index] for index, n in Counter(chosen.tolist()).items() if n > 1]:
+    if twice := [names[index] for index in repeated(chosen.tolist())]:
         raise ValueError(f"{parameter} selects {listing(twice)} more than once.")
     return chosen
 

@@ -1,6 +1,5 @@
 """What every kind of input becomes before any of its samples are read."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._core.arrays import Floats, Indices
+from .._runtime.arguments import repeated
 from .._runtime.notices import listing
 
 
@@ -29,7 +29,7 @@ class Nodes:
         texts = [str(name) for name in (range(n_nodes) if names is None else names)]
         if len(texts) != n_nodes:
             raise ValueError(f"There are {n_nodes} nodes, but {len(texts)} names.")
-        if twice := [name for name, n in Counter(texts).items() if n > 1]:
+        if twice := repeated(texts):
             raise ValueError(f"Node names must differ, but these repeat: {listing(twice)}.")
         return cls(texts)
 

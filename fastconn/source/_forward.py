@@ -10,7 +10,8 @@ import numpy as np
 
 from .._core.arrays import Floats, Indices
 from .._runtime.notices import listing
-from ..signals._from_files import existing, reading, refuse_pickles
+from .._runtime.paths import existing
+from ..signals._from_files import reading, refuse_pickles
 from ..signals._from_mne import vertex_names
 from ..signals._recording import Nodes
 

@@ -10,17 +10,14 @@ import xarray as xr
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice, positive
+from ..measures._table import TABLE
 from ._channels import Sensors, projector_vectors
 from ._forward import along_normals, load, load_forward, location_names
 from ._linear import Linear
 from ._parcels import Labels, Parcels
 
-# Zero-lag mixing alone raises the first kind, and leaves the second at chance.
-_INFLATED = ("coh", "phase", "plv", "ppc", "aec", "aec_log", "cfs", "pac", "ac")
-_IMMUNE = (
-    *("imcoh", "iplv", "ciplv", "pli", "dpli", "wpli", "wpli2_debiased"),
-    *("oaec", "oaec_log", "oaec_regression"),
-)
+# Across frequencies, mixing turns coupling within a node into coupling between nodes.
+_LEAKY = {name: row.leaky for name, row in TABLE.items()} | {"cfs": True, "pac": True, "ac": True}
 
 
 class MinimumNorm(Linear):
@@ -141,7 +138,7 @@ class MinimumNorm(Linear):
         """
         faithful = self.fidelity.values >= min_fidelity
         keep = faithful[:, None] & faithful
-        if choice("measure", measure, _INFLATED + _IMMUNE) in _INFLATED:
+        if _LEAKY[choice("measure", measure, _LEAKY)]:
             keep &= ~(self.cross_mixing > max_mixing * self.cross_mixing.mean()).values
         return self.cross_mixing.copy(data=keep).rename("mask")
 

@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 from .._core.arrays import Floats, Indices
 from .._runtime.arguments import count, positive
 from .._runtime.notices import listing, warn
-from ..signals._from_files import existing, reading
+from .._runtime.paths import existing
+from ..signals._from_files import reading
 from . import _bem, _surfaces
 from ._channels import refuse_derivations
 

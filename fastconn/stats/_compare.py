@@ -13,11 +13,11 @@ from .._runtime import notices
 from .._runtime.arguments import RandomState, choice, count, probability, random_seed
 from .._runtime.limits import require_memory, threads
 from .._runtime.notices import listing, warn
+from .._runtime.parallel import thread_map
 from .._runtime.progress import bar
 from ..measures._results import describe
 from ._group import Connections, Group, divide, labels, places
 from ._inference import fdr
-from ._parallel import thread_map
 from ._rank_tests import mann_whitney, signed_rank
 
 # The most values in one temporary array.

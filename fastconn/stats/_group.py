@@ -1,6 +1,5 @@
 """One measure of one or many subjects, checked at once and read in pieces."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -9,13 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.arrays import Floats, Indices, Mask
-from .._runtime.arguments import choice
+from .._runtime.arguments import choice, repeated
 from .._runtime.notices import listing
+from ..io._layout import FLAGS, PAIR
 
 Connections = xr.DataArray | ArrayLike | None
-
-FLAGS = ("_significant", "_suspect", "_genuine")
-_PAIR = ("seed", "target")
 
 
 class Group:
@@ -38,9 +35,9 @@ class Group:
         self.array = array
         self.single = "subject" not in array.dims
         self.subjects = ["0"] if self.single else labels(name, array, "subject")
-        self.seeds, self.targets = (labels(name, array, dim) for dim in _PAIR)
+        self.seeds, self.targets = (labels(name, array, dim) for dim in PAIR)
         self.nodes = list(dict.fromkeys(self.targets + self.seeds))
-        self.cell_dims = tuple(dim for dim in array.dims if dim not in ("subject", *_PAIR))
+        self.cell_dims = tuple(dim for dim in array.dims if dim not in ("subject", *PAIR))
         self.cell_shape = tuple(array.sizes[dim] for dim in self.cell_dims)
         self.diagonal: Mask = np.equal.outer(self.seeds, self.targets)
         #: Whether the seed carries a slow rhythm and the target a fast one.
@@ -76,7 +73,7 @@ class Group:
 
     def read(self, array: xr.DataArray, where: dict[Hashable, Any]) -> NDArray[Any]:
         """Load a piece as ``(subject, ..., seed, target)``, less the dimensions indexed away."""
-        dims = ("subject", *self.cell_dims, *_PAIR)
+        dims = ("subject", *self.cell_dims, *PAIR)
         kept = [dim for dim in dims if not isinstance(where.get(dim), int)]
         # Indexing comes first: any other operation would load the whole of a file.
         piece = array.variable.isel(where, missing_dims="ignore").compute()
@@ -127,7 +124,7 @@ class Group:
                     f"mask must have shape {self.diagonal.shape} (seeds, targets), not "
                     f"{plain.shape}. A DataArray with node names may hold other nodes too."
                 )
-            mask = xr.DataArray(plain, dims=_PAIR, coords=[self.seeds, self.targets])
+            mask = xr.DataArray(plain, dims=PAIR, coords=[self.seeds, self.targets])
         if unknown := set(mask.dims) - {*self.array.dims, "seed"}:
             raise ValueError(f"mask has dimensions that the data lacks: {listing(unknown)}.")
         # Joining subjects turns booleans into floats with NaN.
@@ -147,7 +144,7 @@ def labels(name: str, array: xr.DataArray, dim: Hashable) -> list[str]:
     """Return the labels along `dim` as text, by which everything is aligned."""
     values = np.atleast_1d(array[dim].values)
     texts = [f"{v:.6g}" if values.dtype.kind == "f" else str(v) for v in values]
-    if twice := [text for text, n in Counter(texts).items() if n > 1]:
+    if twice := repeated(texts):
         raise ValueError(f"In {name}, these {dim} labels repeat: {listing(twice)}.")
     return texts
 

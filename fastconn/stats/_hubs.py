@@ -13,12 +13,12 @@ from .._runtime import notices
 from .._runtime.arguments import RandomState, count, probability, random_seed
 from .._runtime.limits import require_memory, threads
 from .._runtime.notices import listing, warn
+from .._runtime.parallel import thread_map
 from .._runtime.progress import bar
 from ..measures._results import describe
 from ._directionality import compare_directions
 from ._group import Connections, Group, divide, labels
 from ._inference import fdr, spearman
-from ._parallel import thread_map
 from ._tables import Table, categories, per_node
 from ._tally import flags_of
 

@@ -11,12 +11,12 @@ from .._core.arrays import Floats, Indices, Mask
 from .._runtime.arguments import choice, probability
 from .._runtime.limits import require_memory, threads
 from .._runtime.notices import listing
+from .._runtime.parallel import thread_map
 from .._runtime.progress import bar
 from ..measures._results import describe
 from ._correlations import FEWEST_TARGETS, pearson, spearman
 from ._group import Connections, Group, divide, labels, places
 from ._inference import FEWEST_SUBJECTS, above_zero, fdr, mean_and_error, normality
-from ._parallel import thread_map
 
 _METHODS = {"pearson": pearson, "spearman": spearman}
 # Identical patterns would have an infinite z.

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.arrays import Floats, Indices
-from .._runtime.arguments import choice
+from .._runtime.arguments import choice, repeated
 from .._runtime.notices import listing
 from ._group import Group, places
 
@@ -80,7 +80,7 @@ def _series(name: str, table: Table, result: xr.Dataset, dim: str, wanted: list[
 
 def _reindex(name: str, series: pd.Series, dim: str, wanted: list[str]) -> NDArray[Any]:
     series = series.astype(object).set_axis([str(key) for key in series.index])
-    if len(twice := series.index[series.index.duplicated()].unique()):
+    if twice := repeated(series.index):
         raise ValueError(f"In {name}, these {dim}s repeat: {listing(twice)}.")
     if not series.index.isin(wanted).any():
         raise ValueError(

@@ -10,8 +10,9 @@ import xarray as xr
 from .._core.arrays import Floats, Indices
 from .._runtime.arguments import probability
 from .._runtime.progress import Advance
-from ..measures._table import MEASURES
-from ._group import FLAGS, Group, divide
+from ..io._layout import FLAGS
+from ..measures._table import TABLE
+from ._group import Group, divide
 
 #: From a subject's index to the class of each connection ``(seeds, targets)``; -1 is none.
 Classify = Callable[[int], Indices]
@@ -52,9 +53,11 @@ def tally(
     shape = (len(group.subjects), n_classes, *group.cell_shape)
     counts = {name: np.zeros(shape, np.int64) for name in ("possible", *flags)}
     totals, n_nodes = np.zeros(shape), np.zeros(len(group.subjects), np.int64)
+    measure = TABLE.get(str(group.array.name))
     for subject in range(len(group.subjects)):
         where: dict[Hashable, Any] = {"subject": subject}
-        values = _magnitudes(group, group.values(where))
+        values = group.values(where)
+        values = measure.strength(values) if measure else values
         possible = np.isfinite(values)
         raised = {name: group.read(flag, where) == 1 for name, flag in flags.items()}
         classes = classify(subject)
@@ -79,11 +82,3 @@ def tally(
 
 def off_diagonal(group: Group) -> Classify:
     return lambda _: np.where(group.diagonal, -1, 0)
-
-
-def _magnitudes(group: Group, values: Floats) -> Floats:
-    """Measure a directed value from its midpoint, or the two directions would cancel."""
-    info = MEASURES.get(str(group.array.name))
-    if info is None or info.symmetry == "symmetric":
-        return values
-    return np.asarray(abs(values - sum(info.range) / 2))

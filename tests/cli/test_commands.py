@@ -148,3 +148,9 @@ def test_cross_frequency(run):
     )
     xr.testing.assert_identical(fc.load("a.nc"), expected)
     assert "at least 2" in run("cross-frequency x.npy -o b.nc --sfreq 200 --ratios 1")[2]
+
+
+def test_a_name_may_start_with_a_tilde(run):
+    os.rename("x.npy", "~x.npy")
+    run("connectivity ~x.npy --sfreq 200 --freqs 10 -o ~out.nc")
+    assert fc.load("~out.nc").wpli.shape == (1, 4, 4)

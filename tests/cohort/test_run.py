@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import mne
 import mne_bids
 import numpy as np
@@ -55,7 +56,11 @@ def test_a_rerun_does_only_what_has_changed(record, out):
 def test_a_changed_companion_file_is_noticed(data, tmp_path):
     folder = shutil.copytree(data / "formats/tiny_bids", tmp_path / "bids")
     header, bids = next(folder.rglob("*.vhdr")), fc.cohort.find_bids(folder).recording[0]
-    for recording, ending in ((header, "*.eeg"), (bids, "*_channels.tsv")):
+    for recording, ending in (
+        (header, "*.eeg"),
+        (header, "*_events.tsv"),
+        (bids, "*_channels.tsv"),
+    ):
         before = digest(recording)
         os.utime(next(folder.rglob(ending)), (0, 0))
         assert digest(recording) != before
@@ -224,3 +229,10 @@ def test_the_folder_is_guarded(record, out):
     for call in (fc.cohort.open, functools.partial(fc.cohort.run, files)):
         with pytest.raises(ValueError, match="format 2"):
             call(out)
+
+
+def test_a_subject_in_a_newer_format_is_not_called_damaged(record, out):
+    with h5py.File(fc.cohort.run([record("a")], out, freqs=[10]).file.iloc[0], "r+") as file:
+        file.attrs["fastconn_format"] = [2]
+    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        fc.cohort.open(out)
