@@ -36,7 +36,7 @@ if CHECKED:
     # Python's own flags define signed overflow, which would hide it.
     FLAGS += ["-O1", "-g1", "-fno-wrapv", "-Wno-maybe-uninitialized", *SANITIZERS]
 SIMD_FLAGS = ["-ffp-contract=fast", "-fvisibility=hidden", "-Wno-psabi"]
-# GCC then interleaves the logarithms of a tile, whose long chains otherwise stall: 20% faster.
+# GCC then interleaves long chains that would stall. With fewer than 32 registers, it spills them.
 SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 X86_PATHS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 
@@ -71,7 +71,7 @@ class BuildKernels(build_ext):
             extension.define_macros = [(f"FC_HAVE_{name.upper()}", "1") for name in paths]
             tuning = SCHEDULING if self.builds(X86_PROBE, [*SCHEDULING, "-Werror"]) else []
             extension.extra_objects = [
-                self.compile_kernels(name, bits, flags + tuning)
+                self.compile_kernels(name, bits, flags + (tuning if name == "avx512" else []))
                 for name, flags in paths.items()
                 for bits in (32, 64)
             ]

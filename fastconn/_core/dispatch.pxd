@@ -10,8 +10,8 @@ cdef extern from "simd/kernels.h" nogil:
     enum:
         FC_PANEL, FC_RUN, FC_GROUP, FC_STRIP, FC_KNOTS, FC_ENVELOPE_STEPS
     enum:
-        FC_RE, FC_IM, FC_TAN, FC_FLOOR, FC_INVERSE, FC_UNIT_RE, FC_UNIT_IM, FC_AMP, FC_LOG
-        FC_N_PLANES
+        FC_RE, FC_IM, FC_TAN, FC_FLOOR, FC_INVERSE, FC_UNIT_RE, FC_UNIT_SUM, FC_UNIT_DIFFERENCE
+        FC_AMP, FC_LOG, FC_N_PLANES
     enum:
         FC_POWER, FC_SUM_AMP, FC_SUM_AMP2, FC_SUM_LOG, FC_SUM_LOG2
     enum:
@@ -26,6 +26,11 @@ cdef extern from "simd/kernels.h" nogil:
 
     ctypedef struct fc_panel:
         void *plane[FC_N_PLANES]
+
+    ctypedef struct fc_tile:
+        fc_panel seeds, targets
+        Py_ssize_t n_seeds, n_targets, n_samples
+        bint lower
 
     ctypedef struct fc_wavelet:
         const void *taps
@@ -76,9 +81,7 @@ cdef extern from "simd/kernels.h" nogil:
         void (*pack)(
             const void *, const void *, Py_ssize_t, const void *, const fc_panel *,
             double *) noexcept nogil
-        void (*tile)(
-            int, const fc_panel *, Py_ssize_t, const fc_panel *, Py_ssize_t,
-            double *) noexcept nogil
+        void (*sum_tile)(int, const fc_tile *, Py_ssize_t, double *) noexcept nogil
         void (*oscillate)(
             const fc_gains *, void *, Py_ssize_t, fc_mean *, Py_ssize_t, void *) noexcept nogil
         fc_classifier classifiers[FC_N_CLASSIFIERS]

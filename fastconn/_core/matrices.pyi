@@ -13,6 +13,7 @@ def grade(
     abs_lag: Floats | None,
     amp_amp: Floats | None,
     n_samples: float,
+    lower: bool,
     grades: NDArray[np.uint8],
     n_threads: int,
 ) -> int: ...

@@ -24,6 +24,7 @@ def grade(
     const double[:, :, :] abs_lag,
     const double[:, :, :] amp_amp,
     double n_samples,
+    bint lower,
     uint8_t[:, :, ::1] grades,
     int n_threads,
 ):
@@ -31,13 +32,14 @@ def grade(
 
     `seeds` and `targets` are (panel, 4, lane): a number that names the node, the root of its mean
     power, its mean ``|z| - 1``, and its resolution. Either sum may be None. A copy is a pair whose
-    lag is no more than the rounding error of ``|x| |y|``.
+    lag is no more than the rounding error of ``|x| |y|``. With `lower`, the pairs above the
+    diagonal are undefined.
     """
     cdef Py_ssize_t tile, i, j, n_copies = 0
     cdef bint has_lag = abs_lag is not None, has_amp = amp_amp is not None
     cdef const double *x
     cdef const double *y
-    cdef double product
+    cdef double product, order
     for tile in prange(tiles.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
         for i in range(FC_PANEL):
             x = &seeds[tiles[tile, 0], 0, i]
@@ -46,7 +48,8 @@ def grade(
                 # Only an upper bound, far too high if the nodes have artefacts at different times.
                 product = n_samples * _of(x, ROOT_POWER) * _of(y, ROOT_POWER)
                 # Lanes beyond the last node have no power either.
-                if not product > 0 or _of(x, NAME) == _of(y, NAME):
+                order = _of(x, NAME) - _of(y, NAME)
+                if not product > 0 or order == 0 or lower and order < 0:
                     grades[tile, i, j] = _UNDEFINED
                     continue
                 if has_amp:

@@ -1,7 +1,6 @@
 from .arrays import Floats, Indices
 
 N_PLANES: int
-PARTS: tuple[int, int]
 MOMENTS: dict[str, int]
 PASSES: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
 
@@ -20,6 +19,8 @@ def accumulate(
     targets: Floats,
     slots: Indices,
     n_seeds: int,
+    n_targets: int,
+    lower: bool,
     n_samples: int,
     passes: Indices,
     tiles: Indices,

@@ -10,11 +10,11 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from . cimport dispatch as c
-from .dispatch cimport FC_PANEL, FC_RUN, count_parts, fc_kernels, fc_panel, kernels, panel_width
+from .dispatch cimport (
+    FC_PANEL, FC_RUN, count_parts, fc_kernels, fc_panel, fc_tile, kernels, panel_width,
+)
 
 N_PLANES = c.FC_N_PLANES
-# The planes of the coefficients themselves.
-PARTS = (c.FC_RE, c.FC_IM)
 MOMENTS = {
     "power": c.FC_POWER,
     "amp": c.FC_SUM_AMP,
@@ -30,7 +30,11 @@ PASSES = (
     (c.FC_PASS_REAL, (c.FC_RE, c.FC_IM), ("real",)),
     (c.FC_PASS_CROSS, (c.FC_RE, c.FC_IM), ("real", "lag")),
     (c.FC_PASS_LAG, (c.FC_RE, c.FC_IM, c.FC_TAN), ("lag", "abs_lag")),
-    (c.FC_PASS_UNIT, (c.FC_UNIT_RE, c.FC_UNIT_IM), ("unit_real", "unit_lag")),
+    (
+        c.FC_PASS_UNIT,
+        (c.FC_UNIT_RE, c.FC_UNIT_SUM, c.FC_UNIT_DIFFERENCE),
+        ("unit_real", "unit_lag"),
+    ),
     (c.FC_PASS_SIGN, (c.FC_RE, c.FC_IM), ("lag", "abs_lag", "lag2", "sign")),
     (
         c.FC_PASS_ORTH,
@@ -135,6 +139,8 @@ def accumulate(
     const floating[:, :, :, ::1] targets,
     const int64_t[::1] slots,
     Py_ssize_t n_seeds,
+    Py_ssize_t n_targets,
+    bint lower,
     Py_ssize_t n_samples,
     const int64_t[:, ::1] passes,
     const int64_t[:, ::1] tiles,
@@ -145,16 +151,17 @@ def accumulate(
 ):
     """Add the first `n_samples` of the planes to `sums` (tile, sum, seed, target).
 
-    A row of `passes` is a pass and the index of its first sum. A row of `tiles` is a panel of
-    seeds and a panel of targets. The targets' planes are read from the tile's origin on, and
-    wrap around at `period`: a rotation costs no copy.
+    A row of `passes` is a pass, the index of its first sum, and the number of its sums. A row of
+    `tiles` is a panel of seeds and a panel of targets. With `lower`, the pairs above the diagonal
+    may be left out. The targets' planes are read from the tile's origin on, and wrap around at
+    `period`: a rotation costs no copy.
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes x = _locate[floating](seeds, slots), y = _locate[floating](targets, slots)
     cdef Py_ssize_t n_tiles = tiles.shape[0], task, run, tile, p, first, stop, at, n
     # Neighbouring tiles share panels, so a task takes several through each run of samples.
     cdef Py_ssize_t span = max(1, min(16, n_tiles // (16 * n_threads)))
-    cdef fc_panel seed_panel, target_panel
+    cdef fc_tile pairs
 
     for task in prange(
         count_parts(n_tiles, span), nogil=True, num_threads=n_threads, schedule="dynamic"
@@ -167,11 +174,14 @@ def accumulate(
                 while first < stop:
                     at = (origins[tile] + first) % period
                     n = min(stop - first, period - at)
-                    seed_panel = _panel(&x, tiles[tile, 0], first)
-                    target_panel = _panel(&y, tiles[tile, 1], at)
+                    pairs = fc_tile(
+                        _panel(&x, tiles[tile, 0], first), _panel(&y, tiles[tile, 1], at),
+                        panel_width(tiles[tile, 0], n_seeds),
+                        panel_width(tiles[tile, 1], n_targets),
+                        n, lower and tiles[tile, 0] == tiles[tile, 1],
+                    )
                     for p in range(passes.shape[0]):
-                        simd.tile(
-                            passes[p, 0], &seed_panel, panel_width(tiles[tile, 0], n_seeds),
-                            &target_panel, n, &sums[tile, passes[p, 1], 0, 0],
+                        simd.sum_tile(
+                            passes[p, 0], &pairs, passes[p, 2], &sums[tile, passes[p, 1], 0, 0]
                         )
                     first = first + n

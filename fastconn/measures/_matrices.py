@@ -115,6 +115,7 @@ def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> t
         sums.by_name["abs_lag"] if any(lag_based) else None,
         sums.by_name.get("amp_amp"),
         sums.n_samples,
+        output.mirrored,
         grades,
         n_threads,
     )

@@ -82,7 +82,7 @@ class _Side:
         self.moments = np.zeros((len(self.planes), len(pairs.MOMENTS), PANEL))
         self.scale = np.ones(len(self.planes) * PANEL, dtype)
         # Where they can, coefficients are computed in the planes that they end up in.
-        in_place = dtype == stream.dtype and slots[pairs.PARTS[0]] == 0
+        in_place = dtype == stream.dtype and self.planes.shape[1] >= 2
         longest = length if room is None else stream.block_length
         self.buffer = None if in_place else new_block(self.n_nodes, longest, stream.dtype)
 
@@ -156,7 +156,7 @@ def accumulate(
 ) -> Sums:
     """Sum over all samples, for `tiles` of `seeds` by the nodes of `stream`.
 
-    With `shifts`, the targets of each tile are rotated by its shift. They are then held whole
+    Without `seeds`, only the sums on and below the diagonal hold. With `shifts`, the targets of each tile are rotated by its shift. They are then held whole
     in `room`, and `seeds` must be a stream.
     """
     passes = choose_passes(needs)
@@ -177,8 +177,8 @@ def accumulate(
     names = [name for _, _, sums in passes for name in sums]
     totals = aligned((len(tiles), len(names), PANEL, PANEL), np.float64, zeros=True)
     by_name = {name: totals[:, index] for index, name in enumerate(names)}
-    firsts = np.cumsum([0] + [len(sums) for _, _, sums in passes])[:-1]
-    plan = np.column_stack([[code for code, _, _ in passes], firsts])
+    sizes = [len(sums) for _, _, sums in passes]
+    plan = np.array([(code, sum(sizes[:i]), sizes[i]) for i, (code, _, _) in enumerate(passes)])
 
     def sweep(plan: Indices, advance: Advance) -> Sums:
         n_threads, unrotated = stream.n_threads, np.zeros(len(tiles), np.int64)
@@ -196,8 +196,9 @@ def accumulate(
             for first in range(0, len(tiles), batch):
                 part = slice(first, first + batch)
                 pairs.accumulate(
-                    seed_side.planes, target_side.planes, slots, seed_side.n_nodes, n,
-                    plan, tiles[part], origins[part], period, totals[part], n_threads,
+                    seed_side.planes, target_side.planes, slots, seed_side.n_nodes, stream.n_nodes,
+                    seeds is None, n, plan, tiles[part], origins[part], period, totals[part],
+                    n_threads,
                 )  # fmt: skip
             advance(n)
         targets = target_side.means()

@@ -9,6 +9,7 @@
 #include "interpolate.h"
 #include "project.h"
 #include "scan.h"
+#include "terms.h"
 #include "tile.h"
 #include "transpose.h"
 
@@ -30,7 +31,7 @@ const fc_kernels FC_TABLE = {
     .project = project,
     .interpolate = interpolate,
     .pack = pack,
-    .tile = tile,
+    .sum_tile = sum_tile,
     .oscillate = oscillate,
 #if FC_BITS == 32
     .classifiers[FC_BAYES] = {bayes_scratch, bayes_bags},

@@ -32,7 +32,7 @@ enum fc_plane {
     FC_TAN,       /* Im z / Re z */
     FC_FLOOR,     /* the product of two nodes' floors is the rounding level of their lag */
     FC_INVERSE,   /* 1 / |z| */
-    FC_UNIT_RE, FC_UNIT_IM,
+    FC_UNIT_RE, FC_UNIT_SUM, FC_UNIT_DIFFERENCE, /* Re, Re + Im and Re - Im of z / |z| */
     FC_AMP,       /* |z| - 1 */
     FC_LOG,       /* log2 |z| */
     FC_N_PLANES
@@ -51,6 +51,13 @@ enum fc_pass {
 typedef struct {
     void *plane[FC_N_PLANES];
 } fc_panel;
+
+/* Pairs of seeds and targets, over at most FC_RUN samples. */
+typedef struct {
+    fc_panel seeds, targets;
+    ptrdiff_t n_seeds, n_targets, n_samples;
+    int lower; /* whether the pairs above the diagonal may be left out */
+} fc_tile;
 
 /* A wavelet, as weights on first differences. */
 typedef struct {
@@ -141,9 +148,8 @@ typedef struct {
     void (*pack)(const void *re, const void *im, ptrdiff_t n, const void *scale,
                  const fc_panel *panel, double *moments);
 
-    /* Add n samples, at most FC_RUN, to `sums` (n_sums, FC_PANEL, FC_PANEL). */
-    void (*tile)(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
-                 ptrdiff_t n, double *sums);
+    /* Add the sums of one pass to `totals` (n_sums, FC_PANEL, FC_PANEL). */
+    void (*sum_tile)(int pass, const fc_tile *tile, ptrdiff_t n_sums, double *totals);
 
     /* Advance one run of the Kuramoto model. `state` is (panels, FC_POPULATIONS, FC_N_STATES,
      * FC_PANEL), for n oscillators a population; `mean` holds its mean phasors, before and after.

@@ -41,7 +41,8 @@ static void pack(const void *in_re, const void *in_im, ptrdiff_t n, const void *
                         store(plane[FC_INVERSE] + at, inverse);
                     if (plane[FC_UNIT_RE]) {
                         store(plane[FC_UNIT_RE] + at, re * inverse);
-                        store(plane[FC_UNIT_IM] + at, im * inverse);
+                        store(plane[FC_UNIT_SUM] + at, (re + im) * inverse);
+                        store(plane[FC_UNIT_DIFFERENCE] + at, (re - im) * inverse);
                     }
                     if (plane[FC_AMP]) {
                         const vec centred = amp - 1;

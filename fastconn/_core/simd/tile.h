@@ -1,148 +1,149 @@
-/* Sums over samples for a tile of pairs: seeds x are broadcast, targets y lie across the lanes.
- * The lag is L = Im(x conj y). */
+/* Sums over a run of samples for a tile of pairs. The tile is swept in patches of a few seeds by
+ * one or two vectors of targets, whose sums stay in registers. */
 
-#define MAX_SUMS 6
+/* Samples that every patch goes through before any goes on. Both panels' planes then stay in the
+ * first cache, whereas the second cannot feed the arithmetic. */
+#define SLICE 32
 #define MAX_ROWS 8
-#define X(p) splat(((const real *)x->plane[p])[seed])
-#define Y(p) load((const real *)y->plane[p] + target)
+/* Two vectors halve the broadcasts, if a panel has two. */
+#define MAX_VECTORS (LANES < FC_PANEL ? 2 : 1)
+#define PAIRS (FC_PANEL * FC_PANEL)
 
-INLINE int count_sums(const int pass)
+INLINE int count_vectors(const enum terms terms) { return terms <= LAG ? MAX_VECTORS : 1; }
+
+/* As many seeds as leave eight registers for operands and constants. */
+INLINE int count_rows(const enum terms terms)
 {
-    switch (pass) {
-    case FC_PASS_AMP: case FC_PASS_LOG_AMP: case FC_PASS_REAL: return 1;
-    case FC_PASS_LAG: case FC_PASS_CROSS: case FC_PASS_UNIT: return 2;
-    case FC_PASS_SIGN: return 4;
-    default: return 6;
-    }
+    const int fit = (N_REGISTERS - 8) / count_sums(terms) / count_vectors(terms);
+    const int rows = fit >= 8 ? 8 : fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
+    /* The logarithm's constants take the place of a second row. */
+    return terms == ORTH_LOG && rows == 2 ? 1 : rows;
 }
 
-/* Seeds per register tile: as many as leave eight registers for operands and constants. */
-INLINE int count_rows(const int pass)
+/* Add n samples to a patch of `sums` (sum, seed, target), all from that patch's corner on. */
+INLINE void add_patch(const enum terms terms, const int n_rows, const int n_vectors, const fc_panel *x,
+                      ptrdiff_t seed, const fc_panel *y, ptrdiff_t target, ptrdiff_t n,
+                      const real *ahead, vec *floored, real *sums)
 {
-    const int fit = (N_REGISTERS - 8) / count_sums(pass);
-    return fit >= 8 ? 8 : fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
-}
+    const int n_sums = count_sums(terms);
+    vec sum[MAX_ROWS][MAX_VECTORS][MAX_SUMS], slope[MAX_ROWS][MAX_VECTORS][2];
+#define EACH UNROLL for (int r = 0; r < n_rows; r++) UNROLL for (int v = 0; v < n_vectors; v++)
+#define AT(s) (sums + (s) * PAIRS + r * FC_PANEL + v * LANES)
 
-/* One sample of one seed against a vector of targets. */
-INLINE void add_sample(const int pass, const fc_panel *x, ptrdiff_t seed, const fc_panel *y,
-                       ptrdiff_t target, const vec *slope, vec *sum)
-{
-    if (pass == FC_PASS_AMP || pass == FC_PASS_LOG_AMP) {
-        const int p = pass == FC_PASS_AMP ? FC_AMP : FC_LOG;
-        sum[0] += X(p) * Y(p);
-    } else if (pass == FC_PASS_REAL) {
-        sum[0] += X(FC_RE) * Y(FC_RE);
-        sum[0] += X(FC_IM) * Y(FC_IM);
-    } else if (pass == FC_PASS_CROSS || pass == FC_PASS_UNIT) {
-        const int re = pass == FC_PASS_CROSS ? FC_RE : FC_UNIT_RE, im = re + 1;
-        sum[0] += X(re) * Y(re);
-        sum[1] += X(im) * Y(re);
-        sum[0] += X(im) * Y(im);
-        sum[1] -= X(re) * Y(im);
-    } else if (pass == FC_PASS_LAG) {
-        /* L = Re y (Im x - Re x tan y): the outer product rides on the additions, which makes
-         * four instructions of five. */
-        const vec d = X(FC_IM) - X(FC_RE) * Y(FC_TAN);
-        sum[0] += Y(FC_RE) * d;
-        sum[1] += vabs(Y(FC_RE)) * vabs(d);
-    } else if (pass == FC_PASS_RESIDUAL) {
-        const vec y_re = Y(FC_RE) - slope[0] * X(FC_RE), y_im = Y(FC_IM) - slope[0] * X(FC_IM);
-        const vec x_re = X(FC_RE) - slope[1] * Y(FC_RE), x_im = X(FC_IM) - slope[1] * Y(FC_IM);
-        const vec y2 = y_re * y_re + y_im * y_im, x2 = x_re * x_re + x_im * x_im;
-        const vec y_rest = vsqrt(y2), x_rest = vsqrt(x2);
-        sum[0] += y_rest;
-        sum[1] += y2;
-        sum[2] += y_rest * X(FC_AMP);
-        sum[3] += x_rest;
-        sum[4] += x2;
-        sum[5] += x_rest * Y(FC_AMP);
-    } else {
-        const vec lag = X(FC_IM) * Y(FC_RE) - X(FC_RE) * Y(FC_IM), size = vabs(lag);
-        sum[0] += lag;
-        sum[1] += size;
-        if (pass == FC_PASS_SIGN) {
-            sum[2] += lag * lag;
-            sum[3] += (vec)((ivec)(lag != 0) & ((ivec)splat(1) | ((ivec)lag ^ (ivec)size)));
-            return;
-        }
-        /* Now and then L rounds to zero, and its logarithm would be a huge outlier. */
-        const vec floored = size + X(FC_FLOOR) * Y(FC_FLOOR);
-        if (pass == FC_PASS_ORTH) {
-            const vec y_orth = floored * X(FC_INVERSE), x_orth = floored * Y(FC_INVERSE);
-            sum[2] += y_orth;
-            sum[3] += y_orth * y_orth;
-            sum[4] += x_orth;
-            sum[5] += x_orth * x_orth;
-        } else {
-            /* log(|L| / |x|) = log|L| - log|x|: one logarithm serves both directions. */
-            const vec log = vlog2(floored);
-            sum[2] += log;
-            sum[3] += log * log;
-            sum[4] += log * X(FC_LOG);
-            sum[5] += log * Y(FC_LOG);
-        }
-    }
-}
-
-INLINE void add_rows(const int pass, const int n_rows, const fc_panel *x, ptrdiff_t row,
-                     const fc_panel *y, ptrdiff_t lane, ptrdiff_t n, double *sums)
-{
-    const int n_sums = count_sums(pass);
-    vec sum[MAX_ROWS][MAX_SUMS], slope[MAX_ROWS][2];
-#define TOTAL(r, s) (sums + ((s) * FC_PANEL + row + (r)) * FC_PANEL + lane)
-
-    UNROLL for (int r = 0; r < n_rows; r++) {
-        UNROLL for (int s = 0; s < n_sums; s++) sum[r][s] = splat(0);
-        /* This pass finds its two regression slopes behind its sums. */
-        if (pass == FC_PASS_RESIDUAL) {
-            UNROLL for (int s = 0; s < 2; s++)
-                slope[r][s] = __builtin_convertvector(*(const wide_vec *)TOTAL(r, n_sums + s), vec);
+    EACH {
+        UNROLL for (int s = 0; s < n_sums; s++) sum[r][v][s] = load(AT(s));
+        if (terms == RESIDUAL) {
+            UNROLL for (int s = 0; s < 2; s++) slope[r][v][s] = load(AT(n_sums + s));
         }
     }
     for (ptrdiff_t at = 0; at < n * FC_PANEL; at += FC_PANEL) {
-        UNROLL for (int r = 0; r < n_rows; r++)
-            add_sample(pass, x, at + row + r, y, at + lane, slope[r], sum[r]);
+        if (terms == LAG)
+            __builtin_prefetch(ahead + at);
+        EACH add_sample(terms, x, seed + at + r, y, target + at + v * LANES, slope[r][v],
+                        floored + r * SLICE + at / FC_PANEL, sum[r][v]);
     }
-    UNROLL for (int r = 0; r < n_rows; r++) {
-        UNROLL for (int s = 0; s < n_sums; s++) carry(TOTAL(r, s), sum[r][s]);
+    EACH {
+        UNROLL for (int s = 0; s < n_sums; s++) store(AT(s), sum[r][v][s]);
     }
-#undef TOTAL
+#undef EACH
+#undef AT
 }
 
-INLINE void add_tile(const int pass, const fc_panel *x, ptrdiff_t n_seeds, const fc_panel *y,
-                     ptrdiff_t n, double *sums)
+/* Add a slice that starts at value `at` of the planes, for `n_rows` seeds from `row` on. */
+INLINE void add_rows(const enum terms terms, const int n_rows, const fc_tile *tile, const fc_panel *x,
+                     const fc_panel *y, ptrdiff_t row, ptrdiff_t at, ptrdiff_t n, real *sums)
 {
-    const int n_rows = count_rows(pass);
-    for (ptrdiff_t lane = 0; lane < FC_PANEL; lane += LANES) {
+    const ptrdiff_t width = tile->lower ? smaller(row + n_rows, tile->n_targets) : tile->n_targets;
+    vec floored[MAX_ROWS * SLICE];
+    /* LAG does so little with a value that it would wait for the next slice. Patches take turns
+     * in fetching its four planes. */
+    const real *const planes[] = {x->plane[FC_RE], y->plane[FC_RE], x->plane[FC_IM], y->plane[FC_TAN]};
+    const real *ahead = terms == LAG ? planes[row / n_rows % 4] + at + SLICE * FC_PANEL : NULL;
+
+    for (ptrdiff_t lane = 0; lane < width; lane += LANES) {
+        real *corner = sums + row * FC_PANEL + lane;
+        if (terms == ORTH || terms == ORTH_LOG) {
+            /* In one loop, the chain from lag to logarithm is too long for the CPU to overlap. */
+            add_patch(FLOORED, n_rows, 1, x, at + row, y, at + lane, n, ahead, floored, corner);
+            const int some = smaller(count_rows(terms), n_rows);
+            for (int r = 0; r < n_rows; r += some)
+                add_patch(terms, some, 1, x, at + row + r, y, at + lane, n, ahead, floored + r * SLICE,
+                          corner + count_sums(FLOORED) * PAIRS + r * FC_PANEL);
+        } else if (count_vectors(terms) == 2 && lane + LANES < width) {
+            add_patch(terms, n_rows, 2, x, at + row, y, at + lane, n, ahead, floored, corner);
+            lane += LANES;
+        } else {
+            add_patch(terms, n_rows, 1, x, at + row, y, at + lane, n, ahead, floored, corner);
+        }
+    }
+}
+
+INLINE void add_run(const enum terms terms, const fc_tile *tile, const fc_panel *x, const fc_panel *y,
+                    real *sums)
+{
+    const int n_rows = count_rows(terms == ORTH || terms == ORTH_LOG ? FLOORED : terms);
+    for (ptrdiff_t first = 0; first < tile->n_samples; first += SLICE) {
+        const ptrdiff_t at = first * FC_PANEL, n = smaller(SLICE, tile->n_samples - first);
         ptrdiff_t row = 0;
-        for (; row + n_rows <= n_seeds; row += n_rows)
-            add_rows(pass, n_rows, x, row, y, lane, n, sums);
+        for (; row + n_rows <= tile->n_seeds; row += n_rows)
+            add_rows(terms, n_rows, tile, x, y, row, at, n, sums);
         /* A single row waits on its own sums. Seeds beyond the last are zero, and do no harm. */
-        for (; n_rows >= 4 && row + 1 < n_seeds; row += 4)
-            add_rows(pass, 4, x, row, y, lane, n, sums);
-        for (; row < n_seeds; row++)
-            add_rows(pass, 1, x, row, y, lane, n, sums);
+        for (; n_rows >= 4 && row + 1 < tile->n_seeds; row += 4)
+            add_rows(terms, 4, tile, x, y, row, at, n, sums);
+        for (; n_rows > 1 && row < tile->n_seeds; row++)
+            add_rows(terms, 1, tile, x, y, row, at, n, sums);
     }
 }
 
-static void tile(int pass, const fc_panel *seeds, ptrdiff_t n_seeds, const fc_panel *targets,
-                 ptrdiff_t n, double *sums)
+static void add_products(const fc_tile *tile, enum fc_plane of_seeds, enum fc_plane of_targets, real *sums)
 {
-#define SPECIALISE(p) case p: add_tile(p, seeds, n_seeds, targets, n, sums); break
-    switch (pass) {
-        SPECIALISE(FC_PASS_AMP);
-        SPECIALISE(FC_PASS_LOG_AMP);
-        SPECIALISE(FC_PASS_REAL);
-        SPECIALISE(FC_PASS_LAG);
-        SPECIALISE(FC_PASS_CROSS);
-        SPECIALISE(FC_PASS_UNIT);
-        SPECIALISE(FC_PASS_SIGN);
-        SPECIALISE(FC_PASS_ORTH);
-        SPECIALISE(FC_PASS_ORTH_LOG);
-        SPECIALISE(FC_PASS_RESIDUAL);
-    }
-#undef SPECIALISE
+    const fc_panel x = {{tile->seeds.plane[of_seeds]}}, y = {{tile->targets.plane[of_targets]}};
+    add_run(PRODUCT, tile, &x, &y, sums);
 }
 
-#undef X
-#undef Y
+/* x conj(y) from three real products, not four. With s = Re + Im and d = Re - Im, the product
+ * s(x) d(y) is Re Re - Im Im + L, and d(x) s(y) is the same with -L. */
+static void add_phasors(const fc_tile *tile, real *sums)
+{
+    real *plus = sums + PAIRS, *minus = sums + 2 * PAIRS;
+    memset(minus, 0, PAIRS * sizeof(real));
+    add_products(tile, FC_UNIT_RE, FC_UNIT_RE, sums);
+    add_products(tile, FC_UNIT_SUM, FC_UNIT_DIFFERENCE, plus);
+    add_products(tile, FC_UNIT_DIFFERENCE, FC_UNIT_SUM, minus);
+    for (ptrdiff_t i = 0; i < PAIRS; i += LANES) {
+        store(sums + i, 2 * load(sums + i) - (load(plus + i) + load(minus + i)) / 2);
+        store(plus + i, (load(plus + i) - load(minus + i)) / 2);
+    }
+}
+
+static void sum_tile(int pass, const fc_tile *tile, ptrdiff_t n_sums, double *totals)
+{
+    real sums[(MAX_SUMS + 2) * PAIRS] __attribute__((aligned(64)));
+    /* Copies, whose addresses the stores to `sums` cannot change. */
+    const fc_panel x = tile->seeds, y = tile->targets;
+    if (pass == FC_PASS_RESIDUAL) {
+        /* This pass finds its two regression slopes behind its sums. */
+        n_sums -= 2;
+        for (ptrdiff_t i = n_sums * PAIRS; i < (n_sums + 2) * PAIRS; i++)
+            sums[i] = totals[i];
+    }
+    memset(sums, 0, n_sums * PAIRS * sizeof(real));
+
+    switch (pass) {
+    case FC_PASS_AMP: add_products(tile, FC_AMP, FC_AMP, sums); break;
+    case FC_PASS_LOG_AMP: add_products(tile, FC_LOG, FC_LOG, sums); break;
+    case FC_PASS_UNIT: add_phasors(tile, sums); break;
+    case FC_PASS_REAL: add_run(REAL, tile, &x, &y, sums); break;
+    case FC_PASS_CROSS: add_run(CROSS, tile, &x, &y, sums); break;
+    case FC_PASS_LAG: add_run(LAG, tile, &x, &y, sums); break;
+    case FC_PASS_SIGN: add_run(SIGN, tile, &x, &y, sums); break;
+    case FC_PASS_ORTH: add_run(ORTH, tile, &x, &y, sums); break;
+    case FC_PASS_ORTH_LOG: add_run(ORTH_LOG, tile, &x, &y, sums); break;
+    case FC_PASS_RESIDUAL: add_run(RESIDUAL, tile, &x, &y, sums); break;
+    }
+
+    for (ptrdiff_t s = 0; s < n_sums; s++) {
+        for (ptrdiff_t i = s * PAIRS; i < s * PAIRS + tile->n_seeds * FC_PANEL; i += LANES)
+            carry(totals + i, load(sums + i));
+    }
+}
