@@ -1,7 +1,8 @@
 """A stored band at other samples: as coefficients, powers of its phasors, or an envelope.
 
 `band` is a block. A row of `where` is the first of the KNOTS samples of `band` that a sample is
-made from, and the row of `weights` (rows, KNOTS, 2) for it.
+made from, and the row of `weights` (rows, KNOTS, 2) for it. Row 0 is for the samples that are
+knots themselves.
 """
 
 from cython cimport floating

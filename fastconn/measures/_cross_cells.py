@@ -92,9 +92,7 @@ class CellRunner:
         if "sync_high" in self.values:
             found["sync_high"] = self._sync(high)
         if "cfs" in self.values and len(grid := fast.trimmed(cell.low.margin)) > 1:
-            # For unit phasors coherence is the PLV, and spares normalising them again.
-            seeds, targets = low.at(grid, cell.ratio), high.at(grid, 1)
-            found["cfs"] = self._couple("cfs", cell, TABLE["coh"], seeds, targets)
+            found["cfs"] = self._couple("cfs", cell, low.at(grid, cell.ratio), high.at(grid))
         return found
 
     def _envelopes(
@@ -106,9 +104,9 @@ class CellRunner:
             firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
             on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
             targets = StoredStream(WaveletStream(envelope, slow, self.bands.n_threads, on_envelope))
-            found["pac"] = self._couple("pac", cell, TABLE["plv"], low.at(grid), targets)
+            found["pac"] = self._couple("pac", cell, low.at(grid), targets)
             if "ac" in self.values:
-                found["ac"] = self._couple("ac", cell, TABLE["plv"], None, targets)
+                found["ac"] = self._couple("ac", cell, None, targets)
         return found
 
     def _keep(self, cell: Cell, found: dict[str, Found]) -> None:
@@ -138,11 +136,9 @@ class CellRunner:
             )
         return self._synchrony[band.wavelet]
 
-    def _couple(
-        self, kind: str, cell: Cell, measure: Measure, seeds: Stream | None, targets: Stream
-    ) -> Found:
+    def _couple(self, kind: str, cell: Cell, seeds: Stream | None, targets: Stream) -> Found:
         key = (_KINDS.index(kind), cell.low.freq, cell.ratio)
-        return self._measure(measure, seeds, targets, self.test, key)
+        return self._measure(TABLE["plv"], seeds, targets, self.test, key)
 
     def _measure(
         self,

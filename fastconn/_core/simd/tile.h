@@ -5,11 +5,9 @@
  * first cache, whereas the second cannot feed the arithmetic. */
 #define SLICE 32
 #define MAX_ROWS 8
-/* Two vectors halve the broadcasts, if a panel has two. */
-#define MAX_VECTORS (LANES < FC_PANEL ? 2 : 1)
 #define PAIRS (FC_PANEL * FC_PANEL)
 
-INLINE int count_vectors(const enum terms terms) { return terms <= LAG ? MAX_VECTORS : 1; }
+INLINE int count_vectors(const enum terms terms) { return terms <= LAG ? PAIRED : 1; }
 
 /* As many seeds as leave eight registers for operands and constants. */
 INLINE int count_rows(const enum terms terms)
@@ -26,7 +24,7 @@ INLINE void add_patch(const enum terms terms, const int n_rows, const int n_vect
                       const real *ahead, vec *floored, real *sums)
 {
     const int n_sums = count_sums(terms);
-    vec sum[MAX_ROWS][MAX_VECTORS][MAX_SUMS], slope[MAX_ROWS][MAX_VECTORS][2];
+    vec sum[MAX_ROWS][PAIRED][MAX_SUMS], slope[MAX_ROWS][PAIRED][2];
 #define EACH UNROLL for (int r = 0; r < n_rows; r++) UNROLL for (int v = 0; v < n_vectors; v++)
 #define AT(s) (sums + (s) * PAIRS + r * FC_PANEL + v * LANES)
 

@@ -32,6 +32,8 @@ typedef int64_t integer;
 #endif
 
 #define LANES ((int)(VEC_BYTES / sizeof(real)))
+/* Vectors of a panel that share each broadcast: two, if a panel has two. */
+#define PAIRED (LANES < FC_PANEL ? 2 : 1)
 #define INLINE static inline __attribute__((always_inline))
 
 /* Loops over registers must unroll fully, or their arrays stay in memory. */
