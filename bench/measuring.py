@@ -19,14 +19,20 @@ def seconds(function):
 
 
 def best_of(rounds, *functions):
-    """Return each function's best time. They take turns, so that a slow spell hits all alike."""
+    """Return each function's best time. They take turns, so that a slow spell hits all alike.
+
+    A quick function runs several times in a turn, as it would in a loop over recordings.
+    """
     times = []
     for _ in range(rounds):
         times.append([])
         for function in functions:
             # Idle BLAS and Numba threads spin for a while, on the cores that the next one needs.
             time.sleep(0.15 * (len(functions) > 1))
-            times[-1].append(seconds(function))
+            turn = [seconds(function)]
+            while sum(turn) < 0.2:
+                turn.append(seconds(function))
+            times[-1].append(min(turn))
     return [min(column) for column in zip(*times, strict=True)]
 
 

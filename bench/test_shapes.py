@@ -74,8 +74,8 @@ def test_coupling(table, name, shape):
 @pytest.mark.slow
 @pytest.mark.parametrize("simd", OLDER_CPUS)
 def test_older_cpus(table, simd):
-    if "avx512" not in fc.info()["simd_available"]:
-        pytest.skip("This machine's own path is one of them")
+    if simd == fc.info()["simd"] or simd not in fc.info()["simd_available"]:
+        pytest.skip("This machine has no newer path than that")
     blas, numba, without = OLDER_CPUS[simd]
     times = in_a_process(
         time_pairs,

@@ -35,31 +35,50 @@ def grade(
     lag is no more than the rounding error of ``|x| |y|``. With `lower`, the pairs above the
     diagonal are undefined.
     """
-    cdef Py_ssize_t tile, i, j, n_copies = 0
+    cdef Py_ssize_t tile, n_copies = 0
     cdef bint has_lag = abs_lag is not None, has_amp = amp_amp is not None
+    for tile in prange(tiles.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+        n_copies += _grade_tile(
+            &seeds[tiles[tile, 0], 0, 0], &targets[tiles[tile, 1], 0, 0],
+            &abs_lag[tile, 0, 0] if has_lag else NULL, &amp_amp[tile, 0, 0] if has_amp else NULL,
+            n_samples, lower, &grades[tile, 0, 0],
+        )
+    return n_copies
+
+
+cdef int _grade_tile(
+    const double *seeds,
+    const double *targets,
+    const double *abs_lag,
+    const double *amp_amp,
+    double n_samples,
+    bint lower,
+    uint8_t *grades,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, pair
+    cdef int n_copies = 0
     cdef const double *x
     cdef const double *y
     cdef double product, order
-    for tile in prange(tiles.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
-        for i in range(FC_PANEL):
-            x = &seeds[tiles[tile, 0], 0, i]
-            for j in range(FC_PANEL):
-                y = &targets[tiles[tile, 1], 0, j]
-                # Only an upper bound, far too high if the nodes have artefacts at different times.
-                product = n_samples * _of(x, ROOT_POWER) * _of(y, ROOT_POWER)
-                # Lanes beyond the last node have no power either.
-                order = _of(x, NAME) - _of(y, NAME)
-                if not product > 0 or order == 0 or lower and order < 0:
-                    grades[tile, i, j] = _UNDEFINED
-                    continue
-                if has_amp:
-                    product = amp_amp[tile, i, j] + n_samples * (_of(x, AMP) + _of(y, AMP) + 1)
-                product = product * (_of(x, RESOLUTION) + _of(y, RESOLUTION))
-                if has_lag and abs_lag[tile, i, j] <= product:
-                    grades[tile, i, j] = _COPY
-                    n_copies += 1
-                else:
-                    grades[tile, i, j] = _LAGGED
+    cdef bint defined, copy
+    # A store through `grades` could change any value, which would all be read again.
+    cdef int row[FC_PANEL]
+    for i in range(FC_PANEL):
+        for j in range(FC_PANEL):
+            x, y, pair = seeds + i, targets + j, i * FC_PANEL + j
+            # Only an upper bound, far too high if the nodes have artefacts at different times.
+            product = n_samples * _of(x, ROOT_POWER) * _of(y, ROOT_POWER)
+            order = _of(x, NAME) - _of(y, NAME)
+            # Lanes beyond the last node have no power either.
+            defined = (product > 0) & (order > 0 if lower else order != 0)
+            if amp_amp:
+                product = amp_amp[pair] + n_samples * (_of(x, AMP) + _of(y, AMP) + 1)
+            product = product * (_of(x, RESOLUTION) + _of(y, RESOLUTION))
+            copy = abs_lag != NULL and abs_lag[pair] <= product
+            row[j] = defined * (_LAGGED - copy)
+        for j in range(FC_PANEL):
+            grades[i * FC_PANEL + j] = row[j]
+            n_copies += row[j] == _COPY
     return n_copies
 
 

@@ -1,5 +1,6 @@
 """Checks of single arguments, with errors that give the parameter, the value and the fix."""
 
+import contextlib
 import difflib
 import math
 import numbers
@@ -87,15 +88,8 @@ def suggestion(value: object, options: Iterable[str]) -> str:
 
 
 def precision(dtype: DTypeLike) -> Precision:
-    for allowed in (np.float32, np.float64):
+    with contextlib.suppress(TypeError):
         # NumPy reads None as float64.
-        if dtype is not None and np.dtype(allowed).name == _dtype_name(dtype):
-            return np.dtype(allowed)
+        if dtype is not None and (kind := np.dtype(dtype).type) in (np.float32, np.float64):
+            return np.dtype(kind)
     raise ValueError(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
-
-
-def _dtype_name(dtype: DTypeLike) -> str | None:
-    try:
-        return np.dtype(dtype).name
-    except TypeError:
-        return None

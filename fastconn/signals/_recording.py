@@ -26,7 +26,9 @@ class Nodes:
     @classmethod
     def named(cls, names: Iterable[str] | None, n_nodes: int) -> "Nodes":
         """Check the user's names, or number the nodes."""
-        texts = [str(name) for name in (range(n_nodes) if names is None else names)]
+        if names is None:
+            return cls(list(map(str, range(n_nodes))))
+        texts = [str(name) for name in names]
         if len(texts) != n_nodes:
             raise ValueError(f"There are {n_nodes} nodes, but {len(texts)} names.")
         if twice := repeated(texts):
