@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from .._runtime.notices import joined
-from ..measures._cross_cells import _WPLI_ALPHA
-from ..measures._nulls import _SERIES
+from ..measures._cross_cells import WPLI_ALPHA
+from ..measures._nulls import SERIES
 from ..measures._table import MEASURES
 from ._facts import Facts, counted, span
 
@@ -141,7 +141,7 @@ def _tests(facts: Facts) -> list[str]:
     how = "one threshold for all pairs, from random rotations by 10% to 90% of the recording"
     if attrs["null"] == "pairwise":
         rest = [
-            name for name in facts.measures if name in MEASURES and name not in (*_SERIES, "phase")
+            name for name in facts.measures if name in MEASURES and name not in (*SERIES, "phase")
         ]
         how = "a threshold for each pair, from the spectra of its two signals" + (
             f" ({joined(rest)}: {how})" if rest else ""
@@ -151,7 +151,7 @@ def _tests(facts: Facts) -> list[str]:
         f"comparisons, against surrogates with one signal rotated in time, using {how}."
     ]
     if "sync" in attrs:
-        sync = f"wPLI, which was tested at p < {max(attrs['alpha'], _WPLI_ALPHA):.2g}"
+        sync = f"wPLI, which was tested at p < {max(attrs['alpha'], WPLI_ALPHA):.2g}"
         envelopes = " (for PAC, also the coupling of the fast envelopes)" * (
             "pac" in facts.measures
         )

@@ -35,6 +35,14 @@ def positive(name: str, value: object) -> float:
     return checked
 
 
+def between(name: str, value: object, low: float, high: float = math.inf) -> float:
+    checked = number(name, value)
+    if not low <= checked <= high:
+        allowed = f"be at least {low}" if high == math.inf else f"lie between {low} and {high}"
+        raise ValueError(f"{name} must {allowed}, not {checked:g}.")
+    return checked
+
+
 def count(name: str, value: object, at_least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")

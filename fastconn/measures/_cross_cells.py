@@ -24,7 +24,7 @@ from ._table import TABLE, Measure
 _SAMPLES_PER_CYCLE = 5
 _LEAST_CACHE_BYTES = 2**27
 # The triangle test calls wPLI significant from z = 2 on: a laxer test prunes more.
-_WPLI_ALPHA = 2 * NormalDist().cdf(-2)
+WPLI_ALPHA = 2 * NormalDist().cdf(-2)
 _KINDS = ("cfs", "pac", "ac", "sync")
 
 #: A matrix, and where it is significant if that was asked.
@@ -129,7 +129,7 @@ class CellRunner:
         if band.wavelet not in self._synchrony:
             test = self.test
             if test and self.sync.name == "wpli":
-                test = replace(test, alpha=max(test.alpha, _WPLI_ALPHA))
+                test = replace(test, alpha=max(test.alpha, WPLI_ALPHA))
             key = (_KINDS.index("sync"), band.wavelet.freq)
             self._synchrony[band.wavelet] = self._measure(
                 self.sync, None, band.at(band.grid), test, key

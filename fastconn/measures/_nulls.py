@@ -24,7 +24,7 @@ _FACTORS = {
     "iplv": half_normal_factor,
 }
 # The series whose spectra give each measure's variance over all rotations.
-_SERIES = {
+SERIES = {
     "coh": "coefs",
     "imcoh": "coefs",
     "wpli": "coefs",
@@ -62,9 +62,7 @@ class Test:
         return {"alpha": self.alpha, "null": self.null, "random_state": self.seed}
 
     def warn_of_fallback(self, measures: list[Measure]) -> None:
-        if self.null == "pairwise" and (
-            rest := [m.name for m in measures if m.name not in _SERIES]
-        ):
+        if self.null == "pairwise" and (rest := [m.name for m in measures if m.name not in SERIES]):
             warn(
                 f"There is no pairwise null for {listing(rest, most=16)}: they get the pooled one."
             )
@@ -81,7 +79,7 @@ class Test:
 
         `key` tells this test from the others of an analysis, and alone decides its rotations.
         """
-        pairwise = [m for m in measures if self.null == "pairwise" and m.name in _SERIES]
+        pairwise = [m for m in measures if self.null == "pairwise" and m.name in SERIES]
         pooled = [m for m in measures if m not in pairwise]
         thresholds = _pairwise(seeds, targets, pairwise, self.alpha)
         if pooled:
@@ -98,12 +96,11 @@ def _pairwise(
     seeds: Stream, targets: Stream, measures: list[Measure], alpha: float
 ) -> dict[str, Floats | float]:
     found = {
-        kind: rotation_variance(seeds, targets, kind)
-        for kind in {_SERIES[m.name] for m in measures}
+        kind: rotation_variance(seeds, targets, kind) for kind in {SERIES[m.name] for m in measures}
     }
     thresholds: dict[str, Floats | float] = {}
     for measure in measures:
-        variance, evenness = found[_SERIES[measure.name]]
+        variance, evenness = found[SERIES[measure.name]]
         if measure.name in ("coh", "plv"):
             threshold = np.sqrt(-math.log(alpha) * variance)
         elif measure.name in ("aec", "aec_log"):

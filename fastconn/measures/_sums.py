@@ -156,8 +156,9 @@ def accumulate(
 ) -> Sums:
     """Sum over all samples, for `tiles` of `seeds` by the nodes of `stream`.
 
-    Without `seeds`, only the sums on and below the diagonal hold. With `shifts`, the targets of each tile are rotated by its shift. They are then held whole
-    in `room`, and `seeds` must be a stream.
+    Without `seeds`, only the sums on and below the diagonal hold. With `shifts`, the targets of
+    each tile are rotated by its shift. They are then held whole in `room`, and `seeds` must be a
+    stream.
     """
     passes = choose_passes(needs)
     used = sorted({plane for _, planes, _ in passes for plane in planes})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._core.arrays import Floats, Mask
 from .._runtime.arguments import (
     RandomState,
+    between,
     choice,
     count,
     number,
@@ -92,11 +93,8 @@ def cohort(
     """
     sizes, chosen = _check_groups(n_subjects), _check_measures(measures)
     n_nodes, working = count("n_nodes", n_nodes, _FEWEST_NODES), precision(dtype)
-    similarity, snr = number("similarity", similarity), positive("snr", snr)
-    if abs(similarity) > 1:
-        raise ValueError(f"similarity must lie between -1 and 1, not {similarity:g}.")
-    if (network_sd := number("network_sd", network_sd)) < 0:
-        raise ValueError(f"network_sd must not be negative, but is {network_sd:g}.")
+    similarity, snr = between("similarity", similarity, -1, 1), positive("snr", snr)
+    network_sd = between("network_sd", network_sd, 0)
     size = n_nodes // 4 if network_size is None else count("network_size", network_size, 2)
     if size > n_nodes:
         raise ValueError(f"network_size is {size}, but there are only {n_nodes} nodes.")

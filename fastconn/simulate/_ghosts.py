@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from .._core.arrays import Floats
 from .._runtime.arguments import RandomState, count, positive
+from .._runtime.limits import require_memory
 from ..measures._results import describe, node_coords, pair_coords
 from ..signals._picks import Picks, select
 from ..signals._recording import Nodes
@@ -60,6 +61,7 @@ def source_grid(
         amplitude, phase, shift, freq, sfreq, duration, noise, n_cycles, random_state
     )
     ends = _on_grid(((size // 4,) * 2, (size - 1 - size // 4,) * 2) if pair is None else pair, size)
+    require_memory(3 * 8 * size**4, f"Mixing {size:,} x {size:,} sources", "Lower size.")
     places = np.indices((size, size)).reshape(2, -1)
     steps = cdist(places.T, places.T) / width
     mixing = np.where(steps <= _REACH, np.exp(-(steps**2) / 2), 0)

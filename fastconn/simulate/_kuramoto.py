@@ -9,7 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._runtime import notices
-from .._runtime.arguments import RandomState, count, number, precision, probability, random_seed
+from .._runtime.arguments import (
+    RandomState,
+    between,
+    count,
+    precision,
+    probability,
+    random_seed,
+)
 from .._runtime.limits import require_memory, threads
 from .._runtime.progress import bar
 from .._runtime.tasks import Client, check_client
@@ -195,9 +202,9 @@ def _model(
     dtype: DTypeLike,
 ) -> Model:
     return Model(
-        _strength("eps_sync", eps_sync),
-        _strength("eps_local", eps_local),
-        _strength("eps_interareal", eps_interareal),
+        between("eps_sync", eps_sync, 0),
+        between("eps_local", eps_local, 0),
+        between("eps_interareal", eps_interareal, 0),
         count("n_oscillators", n_oscillators),
         count("n_steps", n_steps),
         random_seed(random_state),
@@ -211,7 +218,7 @@ def _runs(coupling: ArrayLike, model: Model) -> list[Run]:
         raise ValueError(
             f"coupling must be a number or a list of at least one, but has shape {given.shape}."
         )
-    values = [_strength("coupling", value) for value in given]
+    values = [between("coupling", value, 0) for value in given]
     if (pull := model.gains(max(values)).sum()) > math.pi:
         raise ValueError(
             f"A coupling of {max(values):g} can pull an oscillator by {pull:.3g} radians in one "
@@ -219,13 +226,6 @@ def _runs(coupling: ArrayLike, model: Model) -> list[Run]:
             "fully from a coupling of about 0.1."
         )
     return [Run(value, position) for position, value in enumerate(values)]
-
-
-def _strength(name: str, value: object) -> float:
-    checked = number(name, value)
-    if checked < 0:
-        raise ValueError(f"{name} must be at least 0, not {checked:g}.")
-    return checked
 
 
 def _run_coords(runs: list[Run]) -> dict[str, Any]:

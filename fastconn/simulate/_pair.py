@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from .._core.arrays import Complexes
-from .._runtime.arguments import RandomState, choice, number, positive, random_seed
+from .._runtime.arguments import RandomState, between, choice, number, positive, random_seed
 from .._runtime.limits import require_memory
 from ..signals._frequencies import choose_wavelets, warn_of_aliasing
 from ..signals._morlet import Morlet
@@ -60,7 +60,7 @@ def coupled_pair(
     numpy.ndarray, shape (2, times)
         Complex, for `fastconn.coupling`. Its real part is a signal for `fastconn.connectivity`.
     """
-    mixing = _between("mixing", mixing, -1, 1)
+    mixing = between("mixing", mixing, -1, 1)
     model = Model.checked(
         amplitude, phase, shift, freq, sfreq, duration, noise, n_cycles, random_state
     )
@@ -98,8 +98,8 @@ class Model:
         wavelets = choose_wavelets(freq, sfreq, np.array([[0, n_times]]), n_cycles, 1, at_least=1)
         warn_of_aliasing(wavelets)
         return cls(
-            _between("amplitude", amplitude, 0, 1),
-            _between("phase", phase, 0, 1),
+            between("amplitude", amplitude, 0, 1),
+            between("phase", phase, 0, 1),
             number("shift", shift),
             wavelets[0],
             n_times,
@@ -148,10 +148,3 @@ class Model:
         np.multiply(draws.view(complex), gain, out=spectra[:, 1 : len(bins) + 1])
         noises: Complexes = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
         return noises[:, : self.n_times]
-
-
-def _between(name: str, value: object, low: float, high: float) -> float:
-    checked = number(name, value)
-    if not low <= checked <= high:
-        raise ValueError(f"{name} must lie between {low} and {high}, not {checked:g}.")
-    return checked

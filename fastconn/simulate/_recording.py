@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
 from .._runtime.arguments import RandomState, count, number, positive, random_seed
+from .._runtime.limits import require_memory
 from ..signals._picks import Picks, select
 from ..source._forward import LeadField, load_forward
 
@@ -71,10 +72,16 @@ def recording(
     planted = [] if no_sources else select("sources", sources, field.locations.names).tolist()
     if signals is None:
         n_times = round(positive("duration", 60 if duration is None else duration) * sfreq)
-        courses = _lagged_rhythm(len(planted), n_times, sfreq, freq, number("lag", lag), rng)
     else:
         courses = _checked(signals, len(planted), sfreq, duration)
         n_times = courses.shape[1]
+    require_memory(
+        8 * n_times * (len(field.channels) + 3 * (len(planted) + _SOURCES_AT_ONCE)),
+        f"A recording of {len(field.channels):,} channels x {n_times:,} samples",
+        "Lower duration, which is in seconds, or sfreq.",
+    )
+    if signals is None:
+        courses = _lagged_rhythm(len(planted), n_times, sfreq, freq, number("lag", lag), rng)
 
     gain: Floats = field.gain[planted] / _type_sizes(field, field.gain.swapaxes(0, 1))[:, None]
     strongest = np.linalg.eigh(gain.swapaxes(1, 2) @ gain)[1][..., -1]

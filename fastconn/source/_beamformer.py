@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._core.arrays import Floats
-from .._runtime.arguments import choice, count, number
+from .._runtime.arguments import between, choice, count
 from .._runtime.notices import listing
 from ..signals._clean import Signals
 from ..signals._recording import Nodes, Recording
@@ -66,9 +66,7 @@ class Beamformer(SourceModel):
         labels: Labels | None = None,
     ) -> None:
         self._method = choice("method", method, ("dics", "lcmv"))
-        self._reg = number("reg", reg)
-        if self._reg < 0:
-            raise ValueError(f"reg must not be negative, but is {reg}.")
+        self._reg = between("reg", reg, 0)
         self._rank: int | dict[str, int] | None = None
         if isinstance(rank, Mapping):
             kinds = ("meg", "mag", "grad", "eeg")

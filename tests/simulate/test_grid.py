@@ -79,3 +79,9 @@ def test_layout_and_saving(tmp_path):
 def test_bad_pairs(pair):
     with pytest.raises(ValueError, match="pair must be two"):
         fc.simulate.source_grid(pair=pair)
+
+
+@pytest.mark.parametrize("options", [{"size": 10_000}, {"duration": 1e10}])
+def test_what_cannot_fit_is_refused(options):
+    with pytest.raises(MemoryError, match="GB of memory"):
+        fc.simulate.source_grid(**options)

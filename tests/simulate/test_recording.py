@@ -24,3 +24,8 @@ def test_the_background_is_pink_and_seeded(head_forward):
     assert power[0] / power[1] == pytest.approx(4, rel=0.2)
     with pytest.raises(ValueError, match="with 1 sources"):
         fc.simulate.recording(head_forward, [1], np.ones((2, 9)))
+
+
+def test_what_cannot_fit_is_refused(head_forward):
+    with pytest.raises(MemoryError, match=r"GB of memory.*duration, which is in seconds"):
+        fc.simulate.recording(head_forward, duration=1e9)
