@@ -61,7 +61,9 @@ def choose_passes(needs: Iterable[str]) -> list[Pass]:
 def sums_bytes(n_seeds: int, n_targets: int, needs: Iterable[str], *, lower: bool) -> int:
     rows = count_panels(n_seeds)
     n_tiles = rows * (rows + 1) // 2 if lower else rows * count_panels(n_targets)
-    return n_tiles * PANEL**2 * 8 * sum(len(sums) for _, _, sums in choose_passes(needs))
+    n_sums = sum(len(sums) for _, _, sums in choose_passes(needs))
+    # A pair has its sums in float64, and a byte for its grade.
+    return n_tiles * PANEL**2 * (8 * n_sums + 1)
 
 
 class _Side:

@@ -24,7 +24,7 @@ def test_a_recording_of_more_samples(rng):
 
 def test_a_matrix_of_more_pairs(rng):
     coefs = complex_noise(rng, 47_000, 20)
-    con = fc.coupling(coefs, "imcoh")
-    assert con.imcoh.size > 2**31
+    con = fc.coupling(coefs, "aec")
+    assert con.aec.size > 2**31
     last = [0, 45_700, 46_998, 46_999]
     assert_measures(con.isel(seed=last, target=last), reference.measures(coefs[last]))
