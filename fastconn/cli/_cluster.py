@@ -36,6 +36,8 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
                 host="127.0.0.1",
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                # Otherwise the workers of an older Dask serve their status on every interface.
+                worker_dashboard_address="127.0.0.1:0",
                 # Dask would end a worker that passes an even share, though there is room.
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,

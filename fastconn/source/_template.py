@@ -25,7 +25,8 @@ _SKULL_TO_BRAIN = 0.007
 _FLOOR = ((-70, -40, -10, 15, 30), (-15, -25, -40, -40, -20))
 _MOST_POINTS = 10_000
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_DECORATION = re.compile(r"^eeg[ _-]*|[ _-]+(ref|le|avg?|[am][12])$|[. ]+$")
+# One ear against the other is a derivation of its own, and not an electrode with its reference.
+_DECORATION = re.compile(r"^eeg[ _-]*|[ _-]+(ref|le|avg?)$|(?<![am][12])[ _-]+[am][12]$|[. ]+$")
 
 
 def shell(n_points: int = 457, *, depth: float = 0.007, bem: Any = None) -> Any:
