@@ -54,7 +54,7 @@ def bags(classifier, n_bags):
 # Each gives a job, and the multiplications that it needs if they can be counted.
 KERNELS = {
     "wpli": lambda: pairs("wpli", 2),
-    "plv": lambda: pairs("plv", 4),
+    "plv": lambda: pairs("plv", 3),
     # Two for the lag, five for its logarithm, and three products with that.
     "oaec_log": lambda: pairs("oaec_log", 10),
     "wavelets": wavelets,
