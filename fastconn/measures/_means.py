@@ -1,6 +1,7 @@
 """The means over samples that measures are made from, and arithmetic that knows its limits."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ _CANCELLATION = 1e-3
 _FLOAT64_ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
 class NodeMeans:
-    """Means per node, of coefficients z scaled to an amplitude near one."""
+    """Means per node, of coefficients z scaled to an amplitude near one.
+
+    Each is picked at `where` only when a formula asks for it: most need none.
+    """
 
     power: Floats  # |z|²
     amp: Floats  # |z| - 1
@@ -22,6 +25,14 @@ class NodeMeans:
     log2: Floats  # its square
     #: The relative size under which a feature of z is rounding noise.
     resolution: Floats
+
+    def __init__(self, by_name: dict[str, Floats], where: tuple[Any, ...]) -> None:
+        self._by_name, self._where = by_name, where
+
+    def __getattr__(self, name: str) -> Floats:
+        picked = self._by_name[name][self._where]
+        setattr(self, name, picked)
+        return picked
 
 
 @dataclass

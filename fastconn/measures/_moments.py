@@ -175,14 +175,16 @@ class Instants(Moments):
     def pools(self, wavelet: Morlet, segments: Indices) -> Pools:
         # Epoch by epoch, so that neighbouring coefficients read the same part of the signal.
         samples = self.origins[:, None] + self.offsets
-        around = segments[np.maximum(segments[:, 0].searchsorted(samples, "right") - 1, 0)]
+        starts, stops = segments.T
+        around = np.maximum(starts.searchsorted(samples, "right") - 1, 0)
         clean = (
             (self.offsets < self.lengths[:, None])
-            & (samples >= around[..., 0] + wavelet.margin)
-            & (samples < around[..., 1] - wavelet.margin)
+            & (samples >= starts[around] + wavelet.margin)
+            & (samples < stops[around] - wavelet.margin)
         )
         rows, counts = np.cumsum(clean).reshape(clean.shape) - 1, clean.sum(axis=0)
-        grid = Grid(around[clean], samples[clean], np.ones(counts.sum(), np.int64), 1)
+        own = segments.take(around[clean], axis=0)
+        grid = Grid(own, samples[clean], np.ones(len(own), np.int64), 1)
         return Pools(grid, rows.T[clean.T], np.cumsum(counts) - counts, counts)
 
     def warn_of_few(self, wavelets: list[Morlet], n_samples: Indices) -> None:

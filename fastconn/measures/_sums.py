@@ -140,8 +140,8 @@ class Sums:
         rows, columns = self.tiles[part].T
         return PairMeans(
             self.n_samples,
-            NodeMeans(**{name: x[rows, :, None] for name, x in self.seeds.items()}),
-            NodeMeans(**{name: y[columns, None, :] for name, y in self.targets.items()}),
+            NodeMeans(self.seeds, np.s_[rows, :, None]),
+            NodeMeans(self.targets, np.s_[columns, None, :]),
             {name: values[part] for name, values in self.by_name.items()},
         )
 
