@@ -55,7 +55,8 @@ class Facts:
         if not self.measures:
             raise ValueError(
                 "A report needs a measure between seeds and targets, as connectivity or "
-                f"cross_frequency gives, but this has: {listing(result.data_vars) or 'nothing'}."
+                f"cross_frequency gives, but this has: {listing(result.data_vars) or 'nothing'}. "
+                "To select one seed and keep its dimension, give a list: .sel(seed=[name])."
             )
         self.result, self.attrs = result, result.attrs
         self.analysis = str(self.attrs.get("analysis", ""))

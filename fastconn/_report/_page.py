@@ -6,7 +6,7 @@ from importlib.resources import files
 import xarray as xr
 
 from .._version import __version__
-from ..io._atomic import check_destination, replacing
+from ..io._atomic import check_destination, replacing, warn_of_suffix
 
 _TITLES = {
     "cross_frequency": "Cross-frequency coupling",
@@ -54,6 +54,7 @@ def report(
 
     facts = Facts(result, by)
     check_destination(path, overwrite)
+    warn_of_suffix(path, "HTML", "End it in .html. A browser can print it to PDF.")
     kind = _TITLES.get(facts.analysis, "Connectivity") + " of a cohort" * facts.is_cohort
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

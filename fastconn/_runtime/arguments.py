@@ -51,6 +51,13 @@ def count(name: str, value: object, at_least: int = 1) -> int:
     return int(value)
 
 
+def switch(name: str, value: object) -> bool:
+    """Python takes any text for True, even "no". Only text that means yes may pass."""
+    if isinstance(value, str) and value.lower() not in ("", "true", "yes", "y", "on", "1"):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: object, options: Iterable[str]) -> str:
     options = list(options)
     if isinstance(value, str) and value in options:
@@ -91,7 +98,10 @@ def repeated(items: Iterable[Item]) -> list[Item]:
 def suggestion(value: object, options: Iterable[str]) -> str:
     """Return " Did you mean ...?" for a near miss, and nothing otherwise."""
     by_lower = {option.lower(): option for option in options}
-    close = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    text = str(value).lower()
+    # What only adds a letter or some dots, as "Cz.." does to "Cz", is nearer than any likeness.
+    close = [key for key in by_lower if key.rstrip(". ") in (text, text + "s")]
+    close = close or difflib.get_close_matches(text, by_lower, n=1)
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 

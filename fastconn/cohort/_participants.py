@@ -9,9 +9,7 @@ import pandas as pd
 
 from .._runtime.arguments import repeated
 from .._runtime.notices import listing, warn
-from ..io._read_table import as_table, find_column
-
-SUBJECT_COLUMNS = ("subject", "participant_id", "subject_id", "participant", "id")
+from ..io._read_table import SUBJECT_COLUMNS, as_table, find_column
 
 
 def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.DataFrame:

@@ -11,11 +11,10 @@ import pandas as pd
 from .._runtime.arguments import repeated
 from .._runtime.notices import listing, warn
 from .._runtime.paths import existing
-from ..io._read_table import find_column, read_table
+from ..io._read_table import SUBJECT_COLUMNS, find_column, read_table
 from ..signals._bids import is_bids_root
 from ._bids import find_bids, is_bids_path
 from ._files import absolute
-from ._participants import SUBJECT_COLUMNS
 
 #: The files of a source model, which may differ between subjects.
 MODEL_FILES = ("forward", "inverse", "noise_cov")
@@ -71,7 +70,8 @@ def _from_path(path: Path) -> pd.DataFrame:
     if path.is_dir() and path.suffix.lower() not in (".ds", ".mff", ".mefd"):
         raise ValueError(
             f"{path} is a folder, but not a BIDS one: it has no dataset_description.json. List "
-            f"the recordings in it, such as {path / '*.edf'}."
+            f"the recordings in it, as {path / '*.edf'} does in a shell, and "
+            f"sorted(Path({str(path)!r}).glob('*.edf')) in Python."
         )
     return _table(_names([absolute(path)]), [absolute(path)])
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._runtime.arguments import count
+from .._runtime.arguments import count, switch
 from .._runtime.notices import listing, warn
 from .._runtime.paths import as_path
 from .._runtime.progress import bar
@@ -81,6 +81,7 @@ def run(
     if n_threads is not None:
         count("n_threads", n_threads)
     folder, table = as_path(out).absolute(), tabulate(recordings)
+    overwrite = switch("overwrite", overwrite)
     if participants is not None:
         table = join(table, participants)
     # A generator would be used up by the first subject.

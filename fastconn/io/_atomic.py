@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._runtime.arguments import switch
+from .._runtime.notices import warn
 from .._runtime.paths import as_path
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_OTHER_FORMATS = (".csv", ".tsv", ".xlsx", ".mat", ".npy", ".npz", ".fif", ".pdf", ".png", ".docx")
 
 
 def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
@@ -17,13 +20,19 @@ def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
     target = as_path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
-    if os.path.lexists(target) and not overwrite:
+    if not switch("overwrite", overwrite) and os.path.lexists(target):
         raise _exists(target)
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise PermissionError(f"The folder {target.parent} is not writable. Choose another.")
     return target
+
+
+def warn_of_suffix(path: str | os.PathLike[str], written: str, advice: str) -> None:
+    """The format does not follow the name, so say when the name promises another."""
+    if (target := as_path(path)).suffix.lower() in _OTHER_FORMATS:
+        warn(f"{target} is written as {written}, whatever its name. {advice}")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._runtime.paths import existing
-from ._atomic import replacing
+from ._atomic import replacing, warn_of_suffix
 from ._layout import require_format
 from ._shield import write_shielded
 
@@ -49,6 +49,12 @@ def save(
         raise TypeError(
             f"result must be an xarray Dataset or DataArray, not {type(result).__name__}."
         )
+    if stacked := [k for k, on in result.indexes.items() if k in result.dims and on.nlevels > 1]:
+        raise ValueError(
+            f"NetCDF cannot hold the stacked dimension {stacked[0]!r}. Save "
+            f"result.unstack() or result.reset_index({stacked[0]!r})."
+        )
+    warn_of_suffix(path, "NetCDF", "End it in .nc, or use save_table for a table.")
     # NetCDF lists its coordinates with spaces between them.
     if spaced := [k for k in result.coords if k not in result.dims and re.search(r"\s", str(k))]:
         marks[COORDS] = json.dumps(spaced)
@@ -82,7 +88,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     xarray.Dataset | xarray.DataArray
         Identical to what was saved, and wholly in memory.
     """
-    found = existing(path)
+    if (found := existing(path)).is_dir():
+        raise ValueError(f"{found} is a folder. Open a cohort with fastconn.cohort.open.")
     try:
         stored = xr.load_dataset(found, engine="h5netcdf")
     except PermissionError:

@@ -13,6 +13,7 @@ from .._runtime.paths import existing
 from ._cells import Row, read_rows
 from ._columns import convert, decimal_mark, is_identifier, is_number, text_of
 
+SUBJECT_COLUMNS = ("subject", "participant_id", "subject_id", "participant", "id")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from .._core.arrays import Floats, Indices, Precision, count_panels
 from .._core.dispatch import PANEL
+from .._runtime.notices import listing, warn
 from ..signals._clean import Signals
 from ..signals._grid import Grid
 from ..signals._inputs import Data, open_recording
 from ..signals._morlet import Morlet
-from ..signals._picks import Picks
+from ..signals._picks import Picks, as_array, select
 from ..signals._recording import Nodes, Recording
 from ..signals._resampled import PADDING, StoredBand
 from ..signals._source_model import Filters, SourceModel
@@ -39,6 +40,29 @@ def open_nodes(
     if source is None:
         return recording, recording.nodes
     return source._match(recording), source._nodes
+
+
+def choose_seeds(seeds: Picks | None, recording: Recording, nodes: Nodes) -> Indices | None:
+    """Return the seeds' places among the nodes, which may be fewer than the input's channels."""
+    if seeds is None:
+        return None
+    if nodes is not recording.nodes or not recording.left_out or isinstance(seeds, slice):
+        return select("seeds", seeds, nodes.names, nodes.types)
+    wanted = as_array(seeds)
+    if dropped := [name for name in wanted.tolist() if name in recording.left_out]:
+        raise ValueError(
+            f"seeds names {listing(dropped)}, left out as bad, not a brain channel or not picked. "
+            "A seed must be among the nodes: name it in picks too."
+        )
+    rows = select("seeds", wanted, nodes.names, nodes.types)
+    if wanted.dtype.kind in "iu" and recording.info is not None:
+        channels = [recording.info["ch_names"][index] for index in wanted]
+        if channels != [nodes.names[row] for row in rows]:
+            warn(
+                f"seeds counts the nodes, without the channels that were left out, so it selects "
+                f"{nodes.listing(rows)} and not {listing(channels)}. Give names to be sure."
+            )
+    return rows
 
 
 def describe_source(source: SourceModel | None) -> dict[str, Any]:

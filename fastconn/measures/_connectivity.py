@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._core.arrays import Complexes, Indices
 from .._runtime import notices
-from .._runtime.arguments import RandomState, precision
+from .._runtime.arguments import RandomState, precision, switch
 from .._runtime.limits import serial_blas, threads
 from .._runtime.notices import warn
 from .._runtime.progress import bar
@@ -20,7 +20,7 @@ from ..signals._recording import Nodes
 from ..signals._source_model import SourceModel
 from ..signals._streams import ArrayStream
 from ._band_results import BandResults
-from ._bands import Bands, describe_source, open_nodes
+from ._bands import Bands, choose_seeds, describe_source, open_nodes
 from ._matrices import fill_matrices
 from ._nulls import Test
 from ._results import (
@@ -108,14 +108,14 @@ def connectivity(
         ``<measure>_significant``.
     """
     asked, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
-    test = Test.of(alpha, null, random_state)
+    test, orthogonalize = Test.of(alpha, null, random_state), _symmetric(orthogonalize)
     # A phase has no size. It is significant where the coherence behind it is.
     tested = {m.name: TABLE["coh"] if m.name == "phase" else m for m in asked} if test else {}
     chosen = list(dict.fromkeys([*asked, *tested.values()]))
 
     with notices.collect() as warnings, serial_blas():
         recording, nodes = open_nodes(data, sfreq, picks, source)
-        rows = None if seeds is None else select("seeds", seeds, nodes.names, nodes.types)
+        rows = choose_seeds(seeds, recording, nodes)
         planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
         n_arrays = len(chosen) + (source is not None) + len(tested) / working.itemsize
         other_bytes = working_bytes(recording, working) * (1 if source is None and not test else 3)
@@ -151,7 +151,7 @@ def connectivity(
         n_cycles=wavelets[0].n_cycles,
         step=wavelets[0].step,
         dtype=working.name,
-        orthogonalize=int(bool(orthogonalize)),
+        orthogonalize=int(orthogonalize),
         **(test.describe() if test else {}),
         **describe_signals(signals, recording),
         **describe_source(source),
@@ -209,6 +209,15 @@ def coupling(
 
     attrs = describe("coupling", warnings, n_samples=stream.n_samples, dtype=working.name)
     return xr.Dataset(label(("seed", "target"), chosen, values), pair_coords(nodes, rows), attrs)
+
+
+def _symmetric(orthogonalize: object) -> bool:
+    if orthogonalize == "pairwise":
+        raise ValueError(
+            "orthogonalize=True is the symmetric kind, for all nodes at once. For 'pairwise', "
+            "leave it out: the measures oaec and oaec_log orthogonalize each pair."
+        )
+    return orthogonalize == "symmetric" or switch("orthogonalize", orthogonalize)
 
 
 def _as_coefs(coefs: ArrayLike) -> Complexes:

@@ -16,10 +16,10 @@ from ..signals._clean import read_clean, working_bytes
 from ..signals._frequencies import Freqs, choose_wavelets, warn_of_aliasing
 from ..signals._inputs import Data
 from ..signals._morlet import Morlet
-from ..signals._picks import Picks, select
+from ..signals._picks import Picks
 from ..signals._source_model import SourceModel
 from ..signals._streams import StackedStream, StoredStream
-from ._bands import Bands, describe_source, open_nodes
+from ._bands import Bands, choose_seeds, describe_source, open_nodes
 from ._matrices import fill_stacks
 from ._moments import Instants, Moments, Windows
 from ._results import (
@@ -150,7 +150,7 @@ class _Job:
     ) -> xr.Dataset:
         with notices.collect() as warnings, serial_blas():
             recording, nodes = open_nodes(data, sfreq, picks, source)
-            rows = None if seeds is None else select("seeds", seeds, nodes.names, nodes.types)
+            rows = choose_seeds(seeds, recording, nodes)
 
             def plan(segments: Indices) -> list[Morlet]:
                 moments.check(recording)

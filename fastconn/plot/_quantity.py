@@ -14,7 +14,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from .._core.arrays import Floats
 from .._runtime.arguments import number
-from ..io._layout import FLAGS
+from ..io._layout import FLAGS, PAIR
 from ..measures._table import MEASURES
 from ._canvas import FAINT, inches, percent, plain
 
@@ -22,6 +22,7 @@ Limits = tuple[float, float] | None
 Colours = str | Colormap | None
 
 _SIGNED = ("z", "difference", "oaec_spurious", "oaec_corrected", "density", "corrected_density")
+_SAMPLE = 2**16
 _NAMES = {"z": "Mean z-score", "p": "p-value", "p_corrected": "Corrected p-value"}
 
 
@@ -43,7 +44,7 @@ class Quantity:
             return cls(
                 name,
                 info.description + " (rad)" * (name == "phase"),
-                sum(info.range) / 2 if directed else 0,
+                0.5 if info.symmetry == "complementary" and not _is_difference(array) else 0,
                 directed or info.range[0] < 0,
                 "lead" if directed else "none",
             )
@@ -145,6 +146,14 @@ class Scale:
             bar.set_ticks(np.linspace(-math.pi, math.pi, 5).tolist(), labels=labels)
         elif self.quantity.share:
             inset.yaxis.set_major_formatter(percent)
+
+
+def _is_difference(array: xr.DataArray) -> bool:
+    """A difference of two shares keeps their name, but goes below zero. A sample tells."""
+    for dim in array.dims:
+        if dim not in PAIR and array.size > _SAMPLE:
+            array = array.isel({dim: 0})
+    return bool((array < 0).any())
 
 
 def _checked(limits: Any) -> tuple[float, float]:

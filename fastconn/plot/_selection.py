@@ -225,7 +225,14 @@ def _aligned(mask: Keep, result: xr.Dataset, array: xr.DataArray) -> xr.DataArra
     if mask is None:
         return None
     if isinstance(mask, str):
-        mask = result[choice("mask", mask, map(str, result.data_vars))]
+        name = choice("mask", mask, map(str, result.data_vars))
+        mask = result[name]
+        is_flag = mask.dtype == bool or name.endswith(FLAGS)
+        if not is_flag and not mask.fillna(0).isin([0, 1]).all():
+            raise TypeError(
+                f"mask must be True for what to show, but {name} holds other numbers. Compare it "
+                f"with a limit, as in mask=result.{name} < 0.05."
+            )
     elif not isinstance(mask, xr.DataArray) or mask.dtype != bool:
         raise TypeError("mask must be the name of a variable, or a boolean DataArray.")
     if unknown := set(mask.dims) - set(array.dims):

@@ -28,8 +28,7 @@ def select(
     if isinstance(picks, slice):
         chosen = everything[picks]
     else:
-        several = isinstance(picks, Iterable) and not isinstance(picks, str)
-        wanted = np.array(list(cast(Iterable[Any], picks)) if several else [picks])
+        wanted = as_array(picks)
         if wanted.ndim != 1:
             raise ValueError(f"{parameter} must be a flat list, but has shape {wanted.shape}.")
         if not wanted.size:
@@ -55,6 +54,11 @@ def select(
     if twice := [names[index] for index in repeated(chosen.tolist())]:
         raise ValueError(f"{parameter} selects {listing(twice)} more than once.")
     return chosen
+
+
+def as_array(picks: Picks) -> NDArray[Any]:
+    several = isinstance(picks, Iterable) and not isinstance(picks, str)
+    return np.array(list(cast(Iterable[Any], picks)) if several else [picks])
 
 
 def _by_text(

@@ -110,6 +110,11 @@ def _in_mri_frame(source: Any) -> tuple[list[str], Floats, str | None]:
         )
         if to_mri is None:
             raise ValueError("This operator does not know its MRI. Pass its forward model.")
+    elif not isinstance(source, mne.Forward | str | os.PathLike):
+        raise TypeError(
+            "source must be the source model, forward model or source space that a result was "
+            f"computed with, not {type(source).__name__}."
+        )
     else:
         field = LeadField.of(load_forward(source))
         nodes, to_mri, subject = field.locations, field.head_to_mri, field.subject

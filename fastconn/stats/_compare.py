@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 from .._core.arrays import Floats, Indices
 from .._runtime import notices
-from .._runtime.arguments import RandomState, choice, count, probability, random_seed
+from .._runtime.arguments import RandomState, choice, count, probability, random_seed, switch
 from .._runtime.limits import require_memory, threads
 from .._runtime.notices import listing, warn
 from .._runtime.parallel import thread_map
@@ -46,7 +46,7 @@ def compare_groups(
     ----------
     a, b : xarray.DataArray (subject, freq, seed, target)
         One measure, read a frequency at a time. Nodes are matched by name, and each connection is
-        tested on the subjects that have it.
+        tested on the subjects that have it. ``phase`` is compared on the circle.
     paired : bool
         False for the Mann-Whitney test. True for Wilcoxon's signed-rank test of the same subjects
         in two conditions, matched by name.
@@ -75,7 +75,7 @@ def compare_groups(
         ``share_increased``, the share of those that are higher in `a`; its binomial test against
         one half, ``direction_p``; and ``direction_p_corrected``, with FDR across frequencies.
     """
-    first, second = Group("a", a, mask), Group("b", b)
+    first, second, paired = Group("a", a, mask), Group("b", b), switch("paired", paired)
     for group in (first, second):
         group.require_subjects(2, "Comparing groups")
     correction, alpha = (
@@ -95,7 +95,7 @@ def compare_groups(
 
     maps, largest = np.full((3, *shape), np.nan), np.zeros(len(signs), np.float32)
     n_different, n_increased = (np.zeros(first.cell_shape, np.int64) for _ in range(2))
-    corrected, test = np.full(shape, np.nan), partial(_test, paired, signs)
+    corrected, test = np.full(shape, np.nan), partial(_test, paired, a.name == "phase", signs)
     total = np.prod(first.cell_shape)
     with thread_map(n_threads) as each, bar(progress, float(total), "Comparing") as advance:
         for cell, where in first.cells():
@@ -139,7 +139,7 @@ def compare_groups(
         "compare_groups",
         warnings,
         measure=str(a.name),
-        paired=bool(paired),
+        paired=paired,
         correction=correction,
         masked=mask is not None,
         alpha=alpha,
@@ -222,8 +222,20 @@ def _pieces(
         yield a[chosen].T, b[chosen].T
 
 
-def _test(paired: bool, signs: Floats, piece: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+def _on_a_line(a: Floats, b: Floats, paired: bool) -> tuple[Floats, Floats]:
+    """Cut the circle of phases opposite their centre, which the groups' labels do not move."""
+    x, y = np.exp(1j * a), np.exp(1j * b)
+    if paired:
+        return np.angle(x * y.conj()), np.zeros(b.shape)
+    back = np.exp(-1j * np.angle(np.nansum(np.hstack([x, y]), axis=1, keepdims=True)))
+    return np.angle(x * back), np.angle(y * back)
+
+
+def _test(
+    paired: bool, cyclic: bool, signs: Floats, piece: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
     """Return the differences, p-values and statistics; and the largest under each row of signs."""
+    piece = _on_a_line(*piece, paired) if cyclic else piece
     test = (signed_rank if paired else mann_whitney)(*piece)
     z = test.z(signs)
     return np.array([test.difference, test.p, z[:, 0]]), abs(z).max(axis=0)

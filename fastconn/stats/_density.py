@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._runtime import notices
-from .._runtime.arguments import RandomState
+from .._runtime.arguments import RandomState, switch
 from .._runtime.progress import bar
 from ._group import Connections
 from ._summary import Summary
@@ -56,7 +56,7 @@ def connection_density(
     """
     summary = Summary(result, measure, mask, weights, n_resamples, random_state)
     group = summary.group
-    if local:
+    if switch("local", local):
         if not group.cross_frequency:
             raise ValueError(f"{measure} has no local coupling. Use a result of cross_frequency.")
         # The triangle test says nothing of coupling within a node.

@@ -79,6 +79,10 @@ class Group:
         piece = array.variable.isel(where, missing_dims="ignore").compute()
         return np.asarray(piece.set_dims(kept).values)  # type: ignore[no-untyped-call]
 
+    def shares(self, flag: xr.DataArray, where: dict[Hashable, Any]) -> NDArray[Any]:
+        """Load a piece of a flag. Averaging makes it a share, and joining subjects adds NaN."""
+        return np.nan_to_num(self.read(flag, where))
+
     def usable(self, where: dict[Hashable, Any]) -> Mask:
         """Load a piece of the mask, which broadcasts against that piece of the measure."""
         return self.read(xr.DataArray(True) if self._mask is None else self._mask, where)

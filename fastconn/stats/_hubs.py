@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core.arrays import Floats, Indices, Mask
+from .._core.arrays import Floats, Indices
 from .._runtime import notices
-from .._runtime.arguments import RandomState, count, probability, random_seed
+from .._runtime.arguments import RandomState, count, probability, random_seed, switch
 from .._runtime.limits import require_memory, threads
 from .._runtime.notices import listing, warn
 from .._runtime.parallel import thread_map
@@ -79,7 +79,7 @@ def hubs(
     group, flags = Group.of(result, measure, mask), flags_of(result, measure)
     if "significant" not in flags:
         raise ValueError(f"The result lacks {measure}_significant. Compute it with alpha=.")
-    if genuine and "suspect" not in flags:
+    if switch("genuine", genuine) and "suspect" not in flags:
         raise ValueError(f"genuine=True needs {measure}_suspect, which cross_frequency gives.")
     min_connections, alpha = count("min_connections", min_connections), probability("alpha", alpha)
     n_permutations = count("n_permutations", n_permutations, math.ceil(1 / alpha))
@@ -94,7 +94,7 @@ def hubs(
 
     links = _Links(group, codes, n)
     shape = (*group.cell_shape, len(links.pairs[0]))
-    possible, significant = np.zeros((2, *shape, 2), np.int64)
+    possible, significant = np.zeros((*shape, 2), np.int64), np.zeros((*shape, 2))
     difference, p = np.full((2, *shape), np.nan)
     blocks = list(_blocks(group))
     with bar(progress, len(blocks), "Hubs") as advance, thread_map(n_threads) as each:
@@ -102,9 +102,15 @@ def hubs(
             values = links.sort(group.values(where))
             known = np.isfinite(values)
             if genuine:
-                known &= links.sort(group.read(flags["suspect"], where) != 1)
-            raised = links.sort(group.read(flags["significant"], where) == 1)
-            possible[part], significant[part] = links.count(known), links.count(known & raised)
+                suspect = group.shares(flags["suspect"], where)
+                if suspect.dtype != bool and (suspect % 1).any():
+                    raise ValueError(
+                        f"genuine=True needs {measure}_suspect as it was before averaging. Call "
+                        "hubs first, and average its result."
+                    )
+                known &= links.sort(suspect == 0)
+            raised = links.sort(group.shares(flags["significant"], where))
+            possible[part], significant[part] = links.count(known), links.count(known * raised)
             if not directed:
                 advance(1)
                 continue
@@ -210,10 +216,11 @@ class _Links:
         moved = np.moveaxis(values, 0, -3)
         return np.take(moved.reshape(*moved.shape[:-3], -1), self._order, axis=-1)
 
-    def count(self, chosen: Mask) -> Indices:
+    def count(self, chosen: NDArray[Any]) -> NDArray[Any]:
         """Turn ``(..., links)`` into ``(..., pairs, 2)``."""
-        running = np.zeros((*chosen.shape[:-1], chosen.shape[-1] + 1), np.int64)
-        np.cumsum(chosen, axis=-1, out=running[..., 1:])
+        dtype = np.result_type(chosen, np.int64)
+        running = np.zeros((*chosen.shape[:-1], chosen.shape[-1] + 1), dtype)
+        np.cumsum(chosen, axis=-1, dtype=dtype, out=running[..., 1:])
         return np.diff(running[..., self._bounds]).reshape(*chosen.shape[:-1], -1, 2)
 
     def square(self, upper: NDArray[Any], lower: NDArray[Any]) -> Floats:
@@ -222,7 +229,7 @@ class _Links:
         matrix[..., rows, columns], matrix[..., columns, rows] = upper, lower
         return matrix
 
-    def by_region(self, counts: Indices) -> tuple[Floats, Floats]:
+    def by_region(self, counts: NDArray[Any]) -> tuple[Floats, Floats]:
         """Return each region's total as the fast end, and as the slow end."""
         matrix = self.square(counts[..., 0], counts[..., 1])
         return np.nansum(matrix, axis=-1), np.nansum(matrix, axis=-2)

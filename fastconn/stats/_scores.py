@@ -1,5 +1,6 @@
 """Graph strength against behaviour."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._runtime import notices
 from .._runtime.arguments import RandomState, count, probability, random_seed
 from .._runtime.notices import listing, warn
 from .._runtime.progress import bar
+from ..io._read_table import SUBJECT_COLUMNS, as_table, find_column
 from ..measures._results import describe
 from ._group import Connections, Group
 from ._inference import fdr, spearman
@@ -27,7 +29,7 @@ _CHUNK = 2**19
 def correlate_scores(
     result: xr.Dataset,
     measure: str,
-    scores: Table | Sequence[str],
+    scores: Table | os.PathLike[str] | Sequence[str],
     *,
     mask: Connections = None,
     alpha: float = 0.05,
@@ -43,10 +45,11 @@ def correlate_scores(
         With a ``subject`` dimension. It is read one subject at a time.
     measure : str
         Such as "cfs", "pac" or "wpli".
-    scores : DataFrame | Series | dict | array | str | list of str
-        A table with a column per score, and the subjects as its index or its column ``subject``;
-        one score by subject name or in the subjects' order; a dict of such; or coordinate names on
-        ``subject``. A subject without some score is left out for that score.
+    scores : DataFrame | path | Series | dict | array | str | list of str
+        A table with a column per score, and the subjects' full names as its index or in a column
+        such as ``subject`` or ``participant_id``; one score by subject name or in the subjects'
+        order; a dict of such; or coordinate names on ``subject``, such as the columns of a cohort's
+        ``participants``. A subject without some score is left out for that score.
     mask : boolean DataArray | array (seeds, targets), optional
         True for the connections to use.
     alpha : float
@@ -120,10 +123,12 @@ def _correlate(cells: Floats, scores: Floats) -> tuple[Floats, Floats, Any]:
 
 
 def score_table(scores: Any, result: xr.Dataset, group: Group) -> tuple[list[str], Floats]:
-    if isinstance(scores, str):
+    if isinstance(scores, str) and (scores in result.variables or not os.path.isfile(scores)):
         scores = [scores]
-    if isinstance(scores, pd.DataFrame):
-        columns = dict((scores.set_index("subject") if "subject" in scores else scores).items())
+    if isinstance(scores := as_table(scores), pd.DataFrame):
+        unnamed = isinstance(scores.index, pd.RangeIndex)
+        column = find_column(scores, *(SUBJECT_COLUMNS if unnamed else ["subject"]))
+        columns = dict((scores if column is None else scores.set_index(column)).items())
     elif isinstance(scores, list | tuple) and all(isinstance(name, str) for name in scores):
         columns = {name: name for name in scores}
     elif isinstance(scores, Mapping) and not any(

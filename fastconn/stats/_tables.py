@@ -83,8 +83,12 @@ def _reindex(name: str, series: pd.Series, dim: str, wanted: list[str]) -> NDArr
     if twice := repeated(series.index):
         raise ValueError(f"In {name}, these {dim}s repeat: {listing(twice)}.")
     if not series.index.isin(wanted).any():
+        advice = (
+            " cohort.open(participants=...) also matches the start of a name, and its columns can "
+            "then be given by name."
+        )
         raise ValueError(
             f"{name} names none of the result's {dim}s. It has {listing(series.index, 4)}, "
-            f"and the result has {listing(wanted, 4)}."
+            f"and the result has {listing(wanted, 4)}.{advice if dim == 'subject' else ''}"
         )
     return np.asarray(series.reindex(wanted))

@@ -51,7 +51,7 @@ def tally(
 ) -> Tally:
     """Read the group once, a subject at a time."""
     shape = (len(group.subjects), n_classes, *group.cell_shape)
-    counts = {name: np.zeros(shape, np.int64) for name in ("possible", *flags)}
+    counts = {name: np.zeros(shape) for name in ("possible", *flags)}
     totals, n_nodes = np.zeros(shape), np.zeros(len(group.subjects), np.int64)
     measure = TABLE.get(str(group.array.name))
     for subject in range(len(group.subjects)):
@@ -59,14 +59,14 @@ def tally(
         values = group.values(where)
         values = measure.strength(values) if measure else values
         possible = np.isfinite(values)
-        raised = {name: group.read(flag, where) == 1 for name, flag in flags.items()}
+        raised = {name: group.shares(flag, where) for name, flag in flags.items()}
         classes = classify(subject)
         for index in range(n_classes):
             chosen = possible & (classes == index)
             counts["possible"][subject, index] = chosen.sum(axis=(-2, -1))
             totals[subject, index] = np.where(chosen, values, 0).sum((-2, -1), np.float64)
             for name, flag in raised.items():
-                counts[name][subject, index] = (chosen & flag).sum(axis=(-2, -1))
+                counts[name][subject, index] = (chosen * flag).sum((-2, -1), np.float64)
         n_nodes[subject] = len(group.nodes_in(possible))
         advance(1)
 
@@ -77,7 +77,7 @@ def tally(
         unsuspected = counts["possible"] - counts["suspect"]
         quantities["corrected_density"] = divide(counts["genuine"], unsuspected) - alpha
     quantities["strength"] = divide(totals, counts["possible"])
-    return Tally(quantities, counts["possible"], n_nodes)
+    return Tally(quantities, counts["possible"].astype(np.int64), n_nodes)
 
 
 def off_diagonal(group: Group) -> Classify:

@@ -204,3 +204,15 @@ def test_scores_are_placed_by_frequency_and_rank():
 def test_bad_arguments(make, keywords, message):
     with pytest.raises(ValueError, match=message):
         fc.plot.matrix(make(3, freq=FREQS), **keywords)
+
+
+def test_a_difference_of_dpli_is_neutral_at_zero(make):
+    difference = make(8, "dpli", freq=FREQS).dpli - make(8, "dpli", freq=FREQS).dpli
+    expected = abs(difference).mean(["seed", "target"])
+    assert_allclose(curves(fc.plot.spectrum(difference))[0], expected, rtol=1e-5)
+
+
+def test_p_values_are_no_mask(make):
+    result = make(8).assign(p=make(8).wpli)
+    with pytest.raises(TypeError, match=r"mask=result\.p < 0\.05"):
+        fc.plot.matrix(result, "wpli", mask="p")

@@ -152,3 +152,15 @@ def test_alpha_coupling_is_higher_at_rest_than_in_arithmetic(data):
     assert ((share > 0.3) & (share < 0.7)).all()
     assert (found.share_increased > 0.99).all()
     assert (found.direction_p_corrected < 1e-6).all()
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_phases_are_compared_on_the_circle(paired):
+    a, b = (part.astype(float) for part in groups()[:2])
+    a, b = a - a.mean(), b - a.mean()
+    expected = compare_groups(a, b, paired=paired)
+    # Half a turn puts the cut of the circle in the midst of both groups.
+    turned = [x.copy(data=np.angle(-np.exp(1j * x.values))).rename("phase") for x in (a, b)]
+    found = compare_groups(*turned, paired=paired)
+    np.testing.assert_allclose(found.difference, expected.difference, atol=1e-9)
+    np.testing.assert_allclose(found.p, expected.p, rtol=1e-6)

@@ -112,3 +112,16 @@ def test_bad_results(make_group):
         connection_density(make_group().drop_attrs(), "cfs")
     with pytest.raises(ValueError, match="subject labels repeat"):
         connection_density(make_group(2).assign_coords(subject=["a", "a"]), "cfs")
+
+
+def test_averaged_flags_count_by_their_share(make_group):
+    group = make_group(boost=0.03)
+    band = fc.average_bands(group, {"all": (1, 99)})
+    expected = fc.stats.connection_density(group, "cfs").density.mean("freq")
+    found = fc.stats.connection_density(band, "cfs").density.sel(band="all")
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    degree = fc.stats.hubs(group, "cfs", n_permutations=20).degree.mean("freq")
+    found = fc.stats.hubs(band, "cfs", n_permutations=20).degree.sel(band="all")
+    np.testing.assert_allclose(found, degree, rtol=1e-6)
+    with pytest.raises(ValueError, match="before averaging"):
+        fc.stats.hubs(band, "cfs", genuine=True)

@@ -68,3 +68,12 @@ def test_bad_arguments(make_group):
         correlate_scores(group, "cfs", pd.Series(range(10)))
     with pytest.raises(TypeError, match="'sex' must hold numbers"):
         correlate_scores(group, "cfs", {"sex": list("FM" * 5)})
+
+
+def test_a_participants_file_serves_as_scores(make_group, rng, tmp_path):
+    group, age = make_group(), rng.random(10)
+    table = pd.DataFrame({"Participant ID": group.subject, "age": age})
+    table[::-1].to_csv(tmp_path / "people.csv", index=False)
+    expected = correlate_scores(group, "cfs", {"age": age}, random_state=0)
+    for scores in (table, tmp_path / "people.csv", str(tmp_path / "people.csv")):
+        xr.testing.assert_equal(correlate_scores(group, "cfs", scores, random_state=0), expected)
