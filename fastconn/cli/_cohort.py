@@ -17,7 +17,7 @@ from ..signals._frequencies import Span
 from ..signals._from_files import read_file
 from . import _options as o
 from ._cluster import connect
-from ._sources import check_sources, source_model, without_channels
+from ._sources import check_sources, remaining, source_model, without_channels
 
 _ANALYSES: dict[str, Any] = {"connectivity": connectivity, "cross-frequency": cross_frequency}
 _ONLY = {"connectivity": ("seeds", "step", "orthogonalize"), "cross-frequency": ("ratios", "sync")}
@@ -83,7 +83,7 @@ def cohort(
         measures=measures,
         ratios=ratios,
         sfreq=sfreq,
-        picks=picks,
+        picks=remaining(picks, exclude),
         seeds=seeds,
         forward=forward,
         inverse=inverse,

@@ -17,7 +17,7 @@ from . import _options as o
 from ._cohort import cohort
 from ._files import check_output
 from ._report import report
-from ._sources import source_model, without_channels
+from ._sources import remaining, source_model, without_channels
 from ._table import table
 
 app = typer.Typer(
@@ -72,7 +72,7 @@ def connectivity(
         o.frequencies(freqs, fmin, fmax, per_octave),
         measures or ("wpli", "oaec_log"),
         sfreq=sfreq,
-        picks=picks,
+        picks=remaining(picks, exclude),
         seeds=seeds,
         source=source,
         n_cycles=n_cycles,
@@ -134,7 +134,7 @@ def cross_frequency(
         ratios or range(2, 8),
         measures or ("cfs", "pac"),
         sfreq=sfreq,
-        picks=picks,
+        picks=remaining(picks, exclude),
         source=source,
         n_cycles=n_cycles,
         sync=sync,

@@ -21,6 +21,11 @@ def without_channels(data: Any, exclude: list[str] | None) -> Any:
     return data
 
 
+def remaining(picks: list[str] | None, exclude: list[str] | None) -> list[str] | None:
+    """A name picks even a bad channel, so marking it is not enough."""
+    return picks and [name for name in picks if name not in (exclude or ())]
+
+
 def check_sources(
     forward: Path | None,
     inverse: Path | None,

@@ -23,6 +23,7 @@ def symmetric_orthogonalize(signals: ArrayLike) -> Any:
     signals : array | xarray.DataArray, shape (nodes, samples) or (epochs, nodes, samples)
         Real signals or complex coefficients. One real matrix is fitted to all epochs, so lagged
         coupling remains. Samples that are not finite in some node are NaN in all, with a warning.
+        A dimension called ``node`` may stand anywhere.
 
     Returns
     -------
@@ -35,7 +36,9 @@ def symmetric_orthogonalize(signals: ArrayLike) -> Any:
         If the nodes outnumber their rank, as when there are more of them than sensors.
     """
     array = _as_signals(signals)
-    by_node = np.moveaxis(array, -2, 0)
+    labelled = isinstance(signals, xr.DataArray) and "node" in signals.dims
+    axis = signals.get_axis_num("node") if labelled else -2  # type: ignore[union-attr]
+    by_node = np.moveaxis(array, axis, 0)
     flat = by_node.reshape(len(by_node), -1).astype(np.result_type(array, float), order="C")
 
     finite = np.isfinite(flat)
@@ -58,7 +61,7 @@ def symmetric_orthogonalize(signals: ArrayLike) -> Any:
     flat[:, ~keep] = np.nan
 
     dtype = np.result_type(array, np.float32 if array.dtype.kind in "fc" else float)
-    result = np.ascontiguousarray(np.moveaxis(flat.reshape(by_node.shape), 0, -2), dtype)
+    result = np.ascontiguousarray(np.moveaxis(flat.reshape(by_node.shape), 0, axis), dtype)
     return signals.copy(data=result) if isinstance(signals, xr.DataArray) else result
 
 

@@ -197,8 +197,8 @@ def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floa
     finite = given[0][np.isfinite(given[0])]
     if len(wrong := finite[(finite < 0) | (finite > 1 + _ROUNDING)]):
         raise ValueError(
-            f"wpli must lie between 0 and 1, but holds {wrong[0]:g}. The order of the arguments is "
-            "wpli, phase, mixing."
+            f"wpli must lie between 0 and 1, but holds {wrong[0]:g}. Correct results before "
+            "subtracting them. spurious_oaec takes its arguments in the order wpli, phase, mixing."
         )
     try:
         arrays = np.broadcast_arrays(*given)

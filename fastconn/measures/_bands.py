@@ -42,25 +42,23 @@ def open_nodes(
     return source._match(recording), source._nodes
 
 
-def choose_seeds(seeds: Picks | None, recording: Recording, nodes: Nodes) -> Indices | None:
-    """Return the seeds' places among the nodes, which may be fewer than the input's channels."""
-    if seeds is None:
-        return None
-    if nodes is not recording.nodes or not recording.left_out or isinstance(seeds, slice):
-        return select("seeds", seeds, nodes.names, nodes.types)
-    wanted = as_array(seeds)
+def choose_nodes(parameter: str, picks: Picks, recording: Recording, nodes: Nodes) -> Indices:
+    """Return places among the nodes, which may be fewer than the input's channels."""
+    if nodes is not recording.nodes or not recording.left_out or isinstance(picks, slice):
+        return select(parameter, picks, nodes.names, nodes.types)
+    wanted = as_array(picks)
     if dropped := [name for name in wanted.tolist() if name in recording.left_out]:
         raise ValueError(
-            f"seeds names {listing(dropped)}, left out as bad, not a brain channel or not picked. "
-            "A seed must be among the nodes: name it in picks too."
+            f"{parameter} names {listing(dropped)}, left out as bad, not a brain channel or not "
+            "picked. To make it a node, name it in picks too."
         )
-    rows = select("seeds", wanted, nodes.names, nodes.types)
+    rows = select(parameter, wanted, nodes.names, nodes.types)
     if wanted.dtype.kind in "iu" and recording.info is not None:
         channels = [recording.info["ch_names"][index] for index in wanted]
         if channels != [nodes.names[row] for row in rows]:
             warn(
-                f"seeds counts the nodes, without the channels that were left out, so it selects "
-                f"{nodes.listing(rows)} and not {listing(channels)}. Give names to be sure."
+                f"{parameter} counts the nodes, without the channels that were left out, so it "
+                f"selects {nodes.listing(rows)} and not {listing(channels)}. Give names to be sure."
             )
     return rows
 

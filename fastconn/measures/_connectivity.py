@@ -20,7 +20,7 @@ from ..signals._recording import Nodes
 from ..signals._source_model import SourceModel
 from ..signals._streams import ArrayStream
 from ._band_results import BandResults
-from ._bands import Bands, choose_seeds, describe_source, open_nodes
+from ._bands import Bands, choose_nodes, describe_source, open_nodes
 from ._matrices import fill_matrices
 from ._nulls import Test
 from ._results import (
@@ -115,7 +115,7 @@ def connectivity(
 
     with notices.collect() as warnings, serial_blas():
         recording, nodes = open_nodes(data, sfreq, picks, source)
-        rows = choose_seeds(seeds, recording, nodes)
+        rows = None if seeds is None else choose_nodes("seeds", seeds, recording, nodes)
         planned = choose_wavelets(freqs, recording.sfreq, recording.spans, n_cycles, step, 2)
         n_arrays = len(chosen) + (source is not None) + len(tested) / working.itemsize
         other_bytes = working_bytes(recording, working) * (1 if source is None and not test else 3)

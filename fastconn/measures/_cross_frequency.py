@@ -13,6 +13,7 @@ from .._runtime.arguments import RandomState, choice, precision
 from .._runtime.limits import require_memory, serial_blas, threads
 from .._runtime.notices import listing
 from .._runtime.progress import bar
+from ..io._layout import as_pairs
 from ..signals._clean import read_clean, working_bytes
 from ..signals._frequencies import Freqs, warn_of_few_samples
 from ..signals._inputs import Data
@@ -161,6 +162,7 @@ def _as_mask(mask: ArrayLike | None, nodes: Nodes) -> Mask:
     n_nodes = len(nodes)
     if mask is None:
         return np.ones((n_nodes, n_nodes), bool)
+    mask = as_pairs(mask, nodes.names)
     if isinstance(mask, xr.DataArray) and {"seed", "target"} == set(mask.dims) <= set(mask.coords):
         for dim in mask.dims:
             labels = set(mask[dim].values.tolist())

@@ -19,7 +19,7 @@ from ..signals._morlet import Morlet
 from ..signals._picks import Picks
 from ..signals._source_model import SourceModel
 from ..signals._streams import StackedStream, StoredStream
-from ._bands import Bands, choose_seeds, describe_source, open_nodes
+from ._bands import Bands, choose_nodes, describe_source, open_nodes
 from ._matrices import fill_stacks
 from ._moments import Instants, Moments, Windows
 from ._results import (
@@ -150,7 +150,7 @@ class _Job:
     ) -> xr.Dataset:
         with notices.collect() as warnings, serial_blas():
             recording, nodes = open_nodes(data, sfreq, picks, source)
-            rows = choose_seeds(seeds, recording, nodes)
+            rows = None if seeds is None else choose_nodes("seeds", seeds, recording, nodes)
 
             def plan(segments: Indices) -> list[Morlet]:
                 moments.check(recording)

@@ -27,11 +27,11 @@ from ..signals._frequencies import choose_wavelets, log_freqs
 from ..signals._grid import Grid
 from ..signals._inputs import Data
 from ..signals._morlet import Morlet
-from ..signals._picks import Picks, select
-from ..signals._recording import Nodes
+from ..signals._picks import Picks
+from ..signals._recording import Nodes, Recording
 from ..signals._source_model import SourceModel
 from ..signals._streams import SubsetStream, WaveletStream
-from ._bands import Bands, open_nodes
+from ._bands import Bands, choose_nodes, open_nodes
 from ._cells import STEP, as_ratios, plan_cells
 from ._results import describe, describe_signals
 
@@ -113,7 +113,9 @@ def peak_locked(
 
     with notices.collect() as warnings, serial_blas():
         recording, nodes = open_nodes(data, sfreq, picks, source)
-        rows = np.array([_node("slow", slow, nodes), _node("fast", fast, nodes)])
+        rows = np.array(
+            [_node("slow", slow, recording, nodes), _node("fast", fast, recording, nodes)]
+        )
         sfreq, spans = recording.sfreq, recording.spans
         (cell,) = plan_cells([freq], multiple, sfreq, spans, n_cycles).cells
         if freqs is None:
@@ -190,8 +192,8 @@ def peak_locked(
     return xr.Dataset(variables, coords, attrs)
 
 
-def _node(parameter: str, node: str | int, nodes: Nodes) -> int:
-    found = select(parameter, node, nodes.names)
+def _node(parameter: str, node: str | int, recording: Recording, nodes: Nodes) -> int:
+    found = choose_nodes(parameter, node, recording, nodes)
     if len(found) > 1:
         raise ValueError(f"{parameter} must be one node, not {len(found)}.")
     return int(found[0])
@@ -208,7 +210,8 @@ def _largest_peaks(coefs: Complexes, allowed: Indices, share: float, reach: floa
     if n_kept < _FEWEST_EVENTS:
         raise ValueError(
             f"Only {n_kept} peaks of the slow node have {reach:.3g} s of clean signal on both "
-            f"sides; {_FEWEST_EVENTS} are needed. Raise share, or lower half_width."
+            f"sides; {_FEWEST_EVENTS} are needed. Raise share, or lower half_width or window, "
+            "which are in seconds."
         )
     return np.sort(peaks[np.argsort(-wave[peaks], kind="stable")[:n_kept]])
 

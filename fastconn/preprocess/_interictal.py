@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Mask
 from .._runtime.arguments import portion, positive
 from .._runtime.limits import threads
+from .._runtime.notices import warn
 from .._runtime.progress import bar
 from ..signals import _segments
 from ..signals._clean import read_clean
@@ -65,6 +66,8 @@ def interictal_annotations(
     recording = open_recording(opened, None, picks)
     sfreq = recording.sfreq
     length = max(1, round(positive("window", window) * sfreq))
+    if length > recording.n_times:
+        warn(f"window is in seconds, and {window:g} makes one window of the whole recording.")
     if freqs is None:
         freqs = np.geomspace(3, min(150, sfreq / 3), _N_BANDS)
     signals = read_clean(recording, np.dtype(np.float32), n_threads)

@@ -1,6 +1,6 @@
 """Split-band ICA, and a noise covariance from the recording itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,17 +36,18 @@ class SplitBandICA:
     def apply(self, low: Sequence[int] = (), high: Sequence[int] = ()) -> Any:
         """Return the recording without these components, nor those in each ICA's ``exclude``."""
         halves = []
-        for name, ica, raw, dropped in (
+        for name, ica, raw, given in (
             ("low", self.low, self.low_raw, low),
             ("high", self.high, self.high_raw, high),
         ):
+            dropped = list(given) if isinstance(given, Iterable) else [given]
             for component in dropped:
                 if count(f"A component in {name}", component, at_least=0) >= ica.n_components_:
                     raise ValueError(
                         f"{name} names component {component}, but there are only "
                         f"{ica.n_components_}, counted from 0."
                     )
-            halves.append(ica.apply(raw.copy(), exclude=list(dropped), verbose="warning"))
+            halves.append(ica.apply(raw.copy(), exclude=dropped, verbose="warning"))
         cleaned, fast = halves
         names = self.low.ch_names
         cleaned[names] = cleaned.get_data(names) + fast.get_data(names)

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, Indices
 from .._runtime.arguments import number
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from ..io._read_table import as_positions
 from ..signals._from_mne import channels_of
 from ..signals._picks import Picks, select
-from ..signals._positions import in_metres
+from ..signals._positions import WIDEST, in_metres
 from ._raw import as_raw
 
 
@@ -33,7 +33,7 @@ def white_matter_reference(
     ----------
     raw : mne.io.Raw | path
     white : names | indices
-        The contacts in white matter.
+        The contacts in white matter. Those that are bad or flat are passed over.
     positions : pandas.DataFrame | path | dict, optional
         A table with the columns name, x, y and z, or each contact's name with its position. By
         default the positions in `raw`.
@@ -52,13 +52,15 @@ def white_matter_reference(
         False for pairs that share a reference or are too close. The diagonal, which is local
         cross-frequency coupling, is True. Its coordinate ``reference`` names each seed's.
     """
+    if number("min_distance", min_distance) > WIDEST:
+        warn(f"min_distance is in metres whatever the unit, so {min_distance:g} masks every pair.")
     opened = as_raw(raw)
     names, bads = opened.ch_names, opened.info["bads"]
     places = _places(opened, positions, unit)
     placed = np.isfinite(places.sum(axis=1))
 
     all_white = select("white", white, names)
-    references = np.array([row for row in all_white if names[row] not in bads], int)
+    references = _alive(opened, [row for row in all_white if names[row] not in bads])
     if grey is None:
         brain = channels_of(opened.info, "data")[0]
         kept = np.setdiff1d(brain[placed[brain]], all_white)
@@ -89,7 +91,7 @@ def white_matter_reference(
     for channel, place in zip(referenced.info["chs"], places[kept], strict=True):
         channel["loc"][:3] = place
 
-    apart = cdist(places[kept], places[kept]) >= number("min_distance", min_distance)
+    apart = cdist(places[kept], places[kept]) >= min_distance
     keep = (apart & (nearest[:, None] != nearest)) | np.eye(len(kept), dtype=bool)
     coords = {
         "seed": kept_names,
@@ -97,6 +99,18 @@ def white_matter_reference(
         "reference": ("seed", [names[row] for row in nearest]),
     }
     return referenced, xr.DataArray(keep, coords, ("seed", "target"), name="mask")
+
+
+def _alive(raw: Any, rows: list[int]) -> Indices:
+    """A flat contact would leave its neighbours with the reference that they all share."""
+    found = np.array(rows, int)
+    if not rows:
+        return found
+    flat = np.ptp(raw.get_data(found, verbose="warning"), axis=1) == 0
+    if flat.any():
+        names = listing(raw.ch_names[row] for row in found[flat])
+        warn(f"These white-matter contacts are flat, and serve as no reference: {names}.")
+    return found[~flat]
 
 
 def _places(raw: Any, positions: Any, unit: str | None) -> Floats:

@@ -132,8 +132,9 @@ def _warn_of_flat(
 ) -> None:
     if not alive.all():
         warn(
-            "Flat throughout, so their coupling is NaN: "
-            f"{listing(names[node] for node in np.flatnonzero(~alive))}."
+            "Flat throughout, so their own coupling is NaN: "
+            f"{listing(names[node] for node in np.flatnonzero(~alive))}. If one is the EEG "
+            "reference, an average reference brings it back."
         )
     if len(for_a_while := np.flatnonzero(alive & (longest_flat >= shortest))):
         found = listing(f"{names[i]} ({longest_flat[i] / sfreq:.3g} s)" for i in for_a_while)

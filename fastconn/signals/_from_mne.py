@@ -190,7 +190,10 @@ def _cuts_in_epochs(epochs: Any, names: list[str]) -> Indices:
         return _segments.as_segments([])
     onsets, durations = _cutting(epochs.annotations, names)
     # Events stay in the Raw's samples. get_annotations_per_epoch would lose the channel names.
-    starts, length = epochs.events[:, 0] / epochs._raw_sfreq + epochs.tmin, len(epochs.times)
+    length = len(epochs.times)
+    # shift_time, which needs loaded epochs, renames the times and leaves these as they were.
+    tmin = epochs._raw_times[0] if epochs.preload else epochs.tmin
+    starts = epochs.events[:, 0] / epochs._raw_sfreq + tmin
     found = []
     for index, start in enumerate(starts):
         cuts = _in_samples(onsets - start, durations, epochs.info["sfreq"])

@@ -5,6 +5,7 @@ from scipy.spatial.distance import pdist
 
 from .._core.arrays import Floats
 from .._runtime.arguments import choice
+from .._runtime.notices import warn
 
 METRES = {"m": 1, "cm": 0.01, "mm": 0.001}
 #: In metres: no head, nor the helmet around it, is wider.
@@ -13,8 +14,7 @@ WIDEST = 0.4
 
 def tell_unit(positions: Floats, stated: str | None = None) -> str:
     """Return the unit of ``(nodes, 3)``: the stated one if it can be, or the only one that can."""
-    known = positions[np.isfinite(positions).all(axis=1)]
-    span = pdist(known).max() if len(known) > 1 else 0
+    span = _span(positions)
     if stated in METRES and span * METRES[stated] <= WIDEST:
         return stated
     if span <= WIDEST:
@@ -28,6 +28,14 @@ def tell_unit(positions: Floats, stated: str | None = None) -> str:
 
 
 def in_metres(positions: Floats, unit: str | None) -> Floats:
-    return (
-        positions * METRES[tell_unit(positions) if unit is None else choice("unit", unit, METRES)]
-    )
+    if unit is None:
+        return positions * METRES[tell_unit(positions)]
+    metres = positions * METRES[choice("unit", unit, METRES)]
+    if (span := _span(metres)) > WIDEST:
+        warn(f"With unit={unit!r}, positions lie up to {span:.3g} m apart, which no head allows.")
+    return metres
+
+
+def _span(positions: Floats) -> float:
+    known = positions[np.isfinite(positions).all(axis=1)]
+    return pdist(known).max() if len(known) > 1 else 0

@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
@@ -53,6 +54,10 @@ class Linear(SourceModel):
     ) -> None:
         ch_names = list(ch_names)
         self.ch_names = Nodes.named(ch_names, len(ch_names)).names
+        if isinstance(matrix, pd.DataFrame) and {*matrix.columns} == {*ch_names}:
+            matrix = matrix[ch_names]
+        if isinstance(lead_field, pd.DataFrame) and {*lead_field.index} == {*ch_names}:
+            lead_field = lead_field.loc[ch_names]
         n_nodes = len(np.atleast_1d(matrix))
         self.matrix = _real("matrix", matrix, (n_nodes, len(ch_names)), "(nodes, channels)")
         self._leads = None

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.arrays import Floats, Indices, Mask
 from .._runtime.arguments import choice, repeated
 from .._runtime.notices import listing
-from ..io._layout import FLAGS, PAIR
+from ..io._layout import FLAGS, PAIR, as_pairs
 
 Connections = xr.DataArray | ArrayLike | None
 
@@ -42,7 +42,7 @@ class Group:
         self.diagonal: Mask = np.equal.outer(self.seeds, self.targets)
         #: Whether the seed carries a slow rhythm and the target a fast one.
         self.cross_frequency = array.name in ("cfs", "pac")
-        self._mask = None if mask is None else self._align_mask(mask)
+        self._mask = None if mask is None else self._align_mask(as_pairs(mask, self.nodes))
 
     @classmethod
     def of(cls, result: xr.Dataset, measure: str, mask: Connections) -> "Group":

@@ -154,3 +154,10 @@ def test_a_name_may_start_with_a_tilde(run):
     os.rename("x.npy", "~x.npy")
     run("connectivity ~x.npy --sfreq 200 --freqs 10 -o ~out.nc")
     assert fc.load("~out.nc").wpli.shape == (1, 4, 4)
+
+
+def test_exclude_wins_over_picks(run, rng):
+    info = mne.create_info(["A", "B", "C", "D"], 100, "eeg")
+    mne.io.RawArray(rng.standard_normal((4, 1000)), info).save("a_raw.fif")
+    assert run("connectivity a_raw.fif -o a.nc --freqs 10 --picks A B C --exclude A")[0] == 0
+    assert list(fc.load("a.nc").node) == ["B", "C"]

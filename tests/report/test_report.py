@@ -60,7 +60,7 @@ def test_the_page_stands_alone_and_tells_what_was_dropped(page, rng):
     assert all(base64.b64decode(p.partition(",")[2])[:4] == b"\x89PNG" for p in found.pictures)
     assert not plt.get_fignums()
     for expected in [
-        f"Flat throughout, so their coupling is NaN: {ODD}",
+        f"Flat throughout, so their own coupling is NaN: {ODD}",
         f"Without values {ODD}",
         "Channels left out Fz",
         "85% of the time used",

@@ -1,7 +1,10 @@
 """Calls that look right and mean something else."""
 
 import mne
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import fastconn as fc
 
@@ -64,3 +67,45 @@ def test_files_of_another_kind(raw, tmp_path):
 def test_a_result_is_no_source_model(raw):
     with pytest.raises(TypeError, match="source must be"):
         fc.source.nearest_node(fc.connectivity(raw, [20]), [10, 20, 30])
+
+
+def test_one_node_beside_a_bad_channel(raw):
+    raw.info["bads"] = ["Fcz."]
+    with pytest.warns(fc.DataWarning, match="slow counts the nodes"):
+        fc.peak_locked(raw, 0, "Oz..", 8, 3, share=1, n_surrogates=100)
+
+
+def test_labels_are_heeded(raw, rng):
+    names, backwards = raw.ch_names, raw.ch_names[::-1]
+    mask = pd.DataFrame(np.ones((4, 4), bool), names, names)
+    mask.iloc[0, 1] = mask.iloc[1, 0] = False
+    options = {"freqs": [8], "ratios": [2], "random_state": 0}
+    expected = fc.cross_frequency(raw, mask=mask.to_numpy(), **options)
+    turned = mask.loc[backwards, backwards]
+    xr.testing.assert_equal(fc.cross_frequency(raw, mask=turned, **options), expected)
+    density = [fc.stats.connection_density(expected, "cfs", mask=m) for m in (turned, mask.values)]
+    xr.testing.assert_equal(*density)
+
+    weights = pd.DataFrame(rng.standard_normal((2, 4)), columns=names)
+    np.testing.assert_array_equal(fc.source.Linear(weights[backwards], names).matrix, weights)
+
+    signals = xr.DataArray(rng.standard_normal((3, 2, 50)), dims=["node", "epoch", "time"])
+    apart = fc.leakage.symmetric_orthogonalize(signals).values.reshape(3, -1)
+    np.testing.assert_allclose(np.triu(apart @ apart.T, 1), 0, atol=1e-10)
+
+
+def test_slips_in_referencing(raw):
+    places = {name: [10 * index, 0, 0] for index, name in enumerate(raw.ch_names)}
+
+    def reference(**options):
+        return fc.preprocess.white_matter_reference(raw, [1, 3], places, **options)[1]
+
+    with pytest.warns(fc.DataWarning, match="no head allows"):
+        reference(unit="m")
+    with pytest.warns(fc.DataWarning, match="min_distance is in metres"):
+        reference(unit="mm", min_distance=20)
+    with pytest.warns(fc.DataWarning, match="window is in seconds"):
+        fc.preprocess.interictal_annotations(raw, window=500)
+    raw[[1]] = np.zeros((1, raw.n_times))
+    with pytest.warns(fc.DataWarning, match="serve as no reference: Cz"):
+        assert list(reference(unit="mm").reference) == ["Oz..", "Oz.."]

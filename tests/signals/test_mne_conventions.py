@@ -137,3 +137,17 @@ def test_files_that_can_hold_pickles_are_refused(tmp_path):
         (tmp_path / name).touch()
         with pytest.raises(ValueError, match="can hold pickles"):
             use(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda e: e, lambda e: e.crop(0), lambda e: e.decimate(2), lambda e: e.resample(50)]
+)
+@pytest.mark.filterwarnings("ignore:The measurement information:RuntimeWarning")
+def test_shifting_the_times_of_epochs_moves_no_cut(signals, change):
+    raw = mne.io.RawArray(signals, mne.create_info(4, 100, "eeg"))
+    raw.set_annotations(mne.Annotations([11], [0.2], "BAD"))
+    epochs = mne.Epochs(raw, [[1000, 0, 1]], tmin=-1, tmax=3, reject_by_annotation=False)
+    epochs = change(epochs.load_data())
+    (_, cut), _ = spans = kept(epochs)
+    assert epochs.times[cut] == pytest.approx(1, abs=0.021)
+    assert kept(epochs.shift_time(0.5)) == spans
