@@ -136,7 +136,7 @@ def _require_same(job: Job, stored: xr.Dataset, path: Path | None) -> None:
         if (found := stored.attrs.get(name)) != value:
             cause = {
                 "X": "other features (X)",
-                "y": "other groups (y)",
+                "y": "other groups (y), or another of them as positive",
                 "tasks": f"fastconn {stored.attrs.get('fastconn_version')}, which cut the work "
                 "differently",
             }.get(name, f"{name}={found!r}, not {value!r}")

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 
 from .._core.arrays import Floats, Mask
 from .._runtime.arguments import choice
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from ..stats._group import labels, places
 
 #: An array, DataFrame or DataArray ``(subjects, features)``.
@@ -89,6 +89,13 @@ def standardise(values: Floats, by: Floats | None = None) -> Floats:
 def _groups(X: Features, y: Groups, subjects: NDArray[Any]) -> NDArray[Any]:
     if y is None:
         raise ValueError("Telling groups apart requires y to be passed, but the target y is None.")
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1 and y.index.inferred_type == "string":
+        y = y.iloc[:, 0]
+    y = pd.Series(y) if isinstance(y, dict) else y
+    if isinstance(X, pd.DataFrame) and X.index.inferred_type == "string":
+        named = y.to_series() if isinstance(y, xr.DataArray) else y
+        if isinstance(named, pd.Series) and named.index.is_unique and {*X.index} <= {*named.index}:
+            y = named.loc[X.index]
     if isinstance(X, xr.DataArray) and "subject" in X.dims:
         if isinstance(y, str):
             known = [str(name) for name, coord in X.coords.items() if coord.dims == ("subject",)]
@@ -110,6 +117,10 @@ def _groups(X: Features, y: Groups, subjects: NDArray[Any]) -> NDArray[Any]:
         )
     if missing.any():
         raise ValueError(f"y is NaN for subjects {listing(subjects[missing])}. Drop those.")
+    if groups.dtype.kind in "UO" and (blank := groups == "").any():
+        if len({*groups[~blank]}) > 1:
+            raise ValueError(f"y is blank for subjects {listing(subjects[blank])}. Drop those.")
+        warn(f"y is blank for subjects {listing(subjects[blank])}, who are taken as one group.")
     return groups
 
 

@@ -42,7 +42,11 @@ class Measure:
 
     def strength(self, values: Floats) -> Floats:
         """A measure that has a direction is as strong as it is far from its midpoint."""
-        return values if self.symmetry == "symmetric" else abs(values - sum(self.range) / 2)
+        return values if self.symmetry == "symmetric" else abs(values - self.midpoint(values))
+
+    def midpoint(self, values: Floats) -> float:
+        """A difference of two shares keeps their name, but lies around zero and so also below."""
+        return 0.5 if self.symmetry == "complementary" and not (values < 0).any() else 0
 
 
 _CROSS, _UNIT, _SIGNED = ("real", "lag"), ("unit_real", "unit_lag"), (-1, 1)

@@ -15,7 +15,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from .._core.arrays import Floats
 from .._runtime.arguments import number
 from ..io._layout import FLAGS, PAIR
-from ..measures._table import MEASURES
+from ..measures._table import MEASURES, TABLE
 from ._canvas import FAINT, inches, percent, plain
 
 Limits = tuple[float, float] | None
@@ -44,7 +44,7 @@ class Quantity:
             return cls(
                 name,
                 info.description + " (rad)" * (name == "phase"),
-                0.5 if info.symmetry == "complementary" and not _is_difference(array) else 0,
+                TABLE[name].midpoint(_sample(array)) if directed else 0,
                 directed or info.range[0] < 0,
                 "lead" if directed else "none",
             )
@@ -148,12 +148,12 @@ class Scale:
             inset.yaxis.set_major_formatter(percent)
 
 
-def _is_difference(array: xr.DataArray) -> bool:
-    """A difference of two shares keeps their name, but goes below zero. A sample tells."""
+def _sample(array: xr.DataArray) -> Floats:
+    """Read a few matrices, and not the whole of a cohort."""
     for dim in array.dims:
         if dim not in PAIR and array.size > _SAMPLE:
             array = array.isel({dim: 0})
-    return bool((array < 0).any())
+    return array.values
 
 
 def _checked(limits: Any) -> tuple[float, float]:

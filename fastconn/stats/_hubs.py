@@ -17,7 +17,7 @@ from .._runtime.parallel import thread_map
 from .._runtime.progress import bar
 from ..measures._results import describe
 from ._directionality import compare_directions
-from ._group import Connections, Group, divide, labels
+from ._group import Connections, Group, divide, labels, places
 from ._inference import fdr, spearman
 from ._tables import Table, categories, per_node
 from ._tally import flags_of
@@ -185,6 +185,11 @@ def correlate_maps(a: xr.DataArray, b: xr.DataArray, *, dim: str = "region") -> 
         )
     a = a.assign_coords({dim: in_a}).sel({dim: shared}).compute()
     b = b.assign_coords({dim: in_b}).sel({dim: shared}).compute()
+    for other in set(a.indexes) & set(b.indexes) & set(a.dims) - {dim}:
+        ours, theirs = labels("a", a, other), labels("b", b, other)
+        places("a", other, ours, theirs)
+        b = b.isel({other: places("b", other, theirs, ours)})
+        b = b.assign_coords({other: a[other].values})
     a, b = (x.transpose(..., dim) for x in xr.broadcast(*xr.align(a, b, join="exact")))
     rho, p, n = spearman(a.values, b.values)
     found = {"rho": rho, "p": p, "p_corrected": fdr(np.asarray(p)), "n_regions": n}

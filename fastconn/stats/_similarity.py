@@ -10,7 +10,7 @@ import xarray as xr
 from .._core.arrays import Floats, Indices, Mask
 from .._runtime.arguments import choice, probability
 from .._runtime.limits import require_memory, threads
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from .._runtime.parallel import thread_map
 from .._runtime.progress import bar
 from ..measures._results import describe
@@ -128,6 +128,8 @@ def check_patterns(group: Group, purpose: str) -> None:
         raise ValueError(
             f"{purpose} needs at least {FEWEST_TARGETS} targets beside the seed, not {most}."
         )
+    if group.array.name == "phase":
+        warn(f"{purpose} takes phase for a line, not a circle. Give its cosine, or imcoh.")
     require_memory(
         3 * group.array.dtype.itemsize * len(group.subjects) * group.diagonal.size,
         f"One frequency of {len(group.subjects)} subjects",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core.arrays import Floats, Indices
 from .._runtime.arguments import choice, repeated
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from ._group import Group, places
 
 #: A pandas Series serves wherever a mapping does.
@@ -75,11 +75,23 @@ def _series(name: str, table: Table, result: xr.Dataset, dim: str, wanted: list[
             f"{name} must map {dim} names to values, or list one value for each of the "
             f"{len(wanted)} {dim}s, but has shape {np.shape(table)}."
         )
+    own = list(map(str, result.indexes.get(dim, ())))
+    if own != wanted and {*own} == {*wanted}:
+        warn(
+            f"{name} is a list, and was taken in the order {listing(wanted, 4)}, not in that of "
+            f"result.{dim}. Give a dict from names to be sure."
+        )
     return pd.Series(table, wanted, dtype=object)
 
 
 def _reindex(name: str, series: pd.Series, dim: str, wanted: list[str]) -> NDArray[Any]:
+    numbered = isinstance(series.index, pd.RangeIndex) and series.index.start == 0
     series = series.astype(object).set_axis([str(key) for key in series.index])
+    if numbered and 0 < series.index.isin(wanted).sum() < len(series) == len(wanted):
+        raise ValueError(
+            f"{name} has pandas's default index 0, 1, 2, which would be taken for the names "
+            f"{listing(wanted, 4)}. Index it by {dim}, or give its values as an array."
+        )
     if twice := repeated(series.index):
         raise ValueError(f"In {name}, these {dim}s repeat: {listing(twice)}.")
     if not series.index.isin(wanted).any():

@@ -109,3 +109,34 @@ def test_slips_in_referencing(raw):
     raw[[1]] = np.zeros((1, raw.n_times))
     with pytest.warns(fc.DataWarning, match="serve as no reference: Cz"):
         assert list(reference(unit="mm").reference) == ["Oz..", "Oz.."]
+
+
+def test_groups_follow_their_subjects(rng):
+    y = pd.Series(["a", "b"] * 6, [f"s{index}" for index in range(12)])
+    X = pd.DataFrame(rng.standard_normal((12, 2)) + 20 * (y == "b").to_numpy()[:, None], y.index)
+    for given in (y.sort_values(), y.sort_values().to_frame(), y.sort_values().to_dict()):
+        assert fc.classify.bag_accuracy(X, given, [[0, 1]]) == 1
+    with pytest.raises(ValueError, match="blank for subjects s3"):
+        fc.classify.confidence(X, y.where(y.index != "s3", ""))
+    with pytest.warns(fc.DataWarning, match="taken as one group"):
+        fc.classify.confidence(X, y.where(y == "b", ""))
+
+
+def test_slips_in_group_statistics(rng):
+    signals = rng.standard_normal((12, 10, 500))
+    options = {"sfreq": 100, "alpha": 0.05, "random_state": 0}
+    results = [fc.connectivity(x, [20, 30], ["dpli", "phase"], **options) for x in signals]
+    group = xr.concat(results, "subject").assign_coords(subject=[str(n + 1) for n in range(12)])
+    change = group[["dpli"]] - group[["dpli"]].roll(subject=1)
+    own = abs(change.dpli.sel(freq=20)).mean(["seed", "target"]).values
+    assert fc.stats.correlate_scores(change, "dpli", own).rho[0, 0] == pytest.approx(1)
+    with pytest.raises(ValueError, match="default index"):
+        fc.stats.correlate_scores(group, "dpli", pd.DataFrame({"own": own}))
+    with pytest.warns(fc.DataWarning, match="circle"):
+        fc.stats.seed_maps(group.phase)
+    backwards = group.isel(seed=slice(None, None, -1), target=slice(None, None, -1))
+    with pytest.warns(fc.DataWarning, match="taken in the order 9, 8"):
+        fc.stats.node_classes(backwards, "dpli", ["a"] * 4 + ["b"] * 6)
+    power = group.power[0]
+    same = fc.stats.correlate_maps(power, power.sel(freq=[30, 20]), dim="node")
+    np.testing.assert_allclose(same.rho, 1)
