@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 import pytest
-from measuring import in_a_process, seconds
+from measuring import at_its_best, in_a_process
 
 import fastconn as fc
 
@@ -64,8 +64,9 @@ class Race:
     def against(self, job, ours, peer_name, peer, target, *, rounds=15, peer_rounds=3, scale=1):
         """Also time the peer, which does one part in `scale` of the job. Return the row."""
         row, _ = self.time(job, ours, rounds)
-        row.peer_name, row.target = peer_name, target
-        row.peer = scale * min(seconds(peer) for _ in range(peer_rounds))
+        took, how = at_its_best(peer, peer_rounds)
+        row.peer_name = ", ".join(filter(None, [peer_name, how, "scaled" * (scale != 1)]))
+        row.peer, row.target = scale * took, target
         self.benchmark.extra_info.update(peer=peer_name, peer_seconds=row.peer)
         return row
 

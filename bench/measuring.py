@@ -1,6 +1,7 @@
 """Clocks and memory gauges."""
 
 import gc
+import inspect
 import json
 import os
 import re
@@ -11,11 +12,33 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import joblib
+
 
 def seconds(function):
     start = time.perf_counter()
     function()
     return time.perf_counter() - start
+
+
+def at_its_best(peer, rounds=1):
+    """Return a peer's best time, and how it ran. One that takes `n_jobs` is tried in each way."""
+    if "n_jobs" not in inspect.signature(peer).parameters:
+        return min(seconds(peer) for _ in range(rounds)), ""
+    n_cores = joblib.cpu_count()
+    times = {"1 thread": min(seconds(lambda: peer(n_jobs=1)) for _ in range(rounds))}
+    for backend, workers in {"threading": "threads", "loky": "processes"}.items():
+        with joblib.parallel_config(backend):
+            # Starting the workers and importing MNE in them is not the peer's work.
+            joblib.Parallel(n_cores)(joblib.delayed(_import_peers)() for _ in range(4 * n_cores))
+            best = min(seconds(lambda: peer(n_jobs=n_cores)) for _ in range(rounds))
+        times[f"{n_cores} {workers}"] = best
+    how = min(times, key=times.get)
+    return times[how], how
+
+
+def _import_peers():
+    import mne_connectivity  # noqa: F401
 
 
 def best_of(rounds, *functions):

@@ -35,17 +35,17 @@ def blas_plv(z):
     return np.abs(scipy.linalg.get_blas_funcs("herk", [z])(1 / z.shape[1], unit.T, trans=2))
 
 
-def morlet_bands(epochs, sfreq, freqs, n_cycles=5.83):
+def morlet_bands(epochs, sfreq, freqs, n_jobs, n_cycles=5.83):
     """Yield complex64 (nodes, samples) per frequency, half a sigma apart."""
     for freq in freqs:
         stride = max(1, round(0.5 * n_cycles / (2 * np.pi * freq) * sfreq))
         coefs = mne.time_frequency.tfr_array_morlet(
-            epochs, sfreq, [freq], n_cycles, decim=stride, verbose="error"
+            epochs, sfreq, [freq], n_cycles, decim=stride, n_jobs=n_jobs, verbose="error"
         )
         yield np.hstack(coefs[:, :, 0]).astype(np.complex64, "C")
 
 
-def cross_frequency(signals, sfreq, freqs, ratios, rng):
+def cross_frequency(signals, sfreq, freqs, ratios, rng, n_jobs=1):
     """Return cfs, pac and what the triangle test needs, each with the mean of one rotation.
 
     Every band is computed once, and all products are in complex64.
@@ -53,7 +53,7 @@ def cross_frequency(signals, sfreq, freqs, ratios, rng):
 
     def morlet(series, rate, freq, stride=1):
         coefs = mne.time_frequency.tfr_array_morlet(
-            series[None], rate, [freq], 5, decim=stride, verbose="error"
+            series[None], rate, [freq], 5, decim=stride, n_jobs=n_jobs, verbose="error"
         )
         return coefs[0, :, 0].astype(np.complex64)
 

@@ -4,6 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from joblib import Parallel, delayed
+from sklearn import config_context
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneOut, cross_val_score
 from sklearn.naive_bayes import GaussianNB
@@ -12,8 +14,8 @@ from sklearn.tree import DecisionTreeClassifier
 
 from fastconn.classify import FeatureBagging, bag_accuracy
 
-N_FEATURES, PEER_BAGS = 1380, 5
-PEER, NOTE = "scikit-learn cross_val_score, one thread", f"the peer did {PEER_BAGS} bags"
+N_FEATURES, PEER_BAGS = 1380, 8
+PEER, NOTE = "scikit-learn cross_val_score", f"the peer did {PEER_BAGS} bags"
 PEERS = {
     "svm": SVC(kernel="linear", C=1),
     "naive_bayes": GaussianNB(priors=[0.5, 0.5]),
@@ -33,9 +35,12 @@ def draw(n_bags):
     return 10 * np.random.default_rng(1).integers(N_FEATURES // 10, size=(n_bags, 10)) + range(10)
 
 
-def by_scikit_learn(classifier, X, y, bags):
-    scores = [cross_val_score(PEERS[classifier], X[:, bag], y, cv=LeaveOneOut()) for bag in bags]
-    return np.mean(scores, axis=1)
+def by_scikit_learn(classifier, X, y, bags, n_jobs):
+    def score(bag):
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            return cross_val_score(PEERS[classifier], X[:, bag], y, cv=LeaveOneOut()).mean()
+
+    return Parallel(n_jobs)(delayed(score)(bag) for bag in bags)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +59,7 @@ def test_bags(race, classifier, name, n_bags, target):
         f"{n_bags:,} {name} bags, 34 subjects x 10 features, leave-one-out",
         lambda: bag_accuracy(X, y, bags, classifier=classifier),
         PEER,
-        lambda: by_scikit_learn(classifier, X, y, bags[:PEER_BAGS]),
+        lambda n_jobs: by_scikit_learn(classifier, X, y, bags[:PEER_BAGS], n_jobs),
         target=target,
         rounds=5,
         scale=n_bags / PEER_BAGS,
@@ -69,7 +74,7 @@ def test_lda_under_permutations(race):
         f"{n_bags:,} LDA bags under 1,000 permutations, to p-values",
         lambda: selector.fit(X, y),
         PEER,
-        lambda: by_scikit_learn("lda", X, y, draw(PEER_BAGS)),
+        lambda n_jobs: by_scikit_learn("lda", X, y, draw(PEER_BAGS), n_jobs),
         target=200_000,
         rounds=2,
         scale=1001 * n_bags / PEER_BAGS,

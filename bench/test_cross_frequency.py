@@ -17,9 +17,9 @@ def test_cfs_and_pac(race):
     race.against(
         "cfs and pac with surrogates, 64 x 5 min, 18 cells",
         lambda: fc.cross_frequency(signals, freqs, ratios, sfreq=500),
-        "MNE (1 thread), BLAS and Numba",
-        lambda: peers.cross_frequency(signals, 500, freqs, ratios, rng),
-        target=10,
+        "BLAS, Numba and MNE's wavelets",
+        lambda n_jobs: peers.cross_frequency(signals, 500, freqs, ratios, rng, n_jobs),
+        target=22,
         rounds=3,
         peer_rounds=1,
     )

@@ -12,10 +12,10 @@ COUPLINGS = np.linspace(0, 0.3, 8)
 
 
 def numpy_kuramoto(theta, omega, coupling, n_steps):
-    """A float64 mean-field loop over all runs at once, with one sine and cosine per oscillator."""
-    theta, c = theta.copy(), coupling[:, None]
+    """A mean-field loop over all runs at once, in float32, whose sines NumPy vectorises."""
+    theta, omega, c = (part.astype(np.float32) for part in (theta, omega, coupling[:, None]))
     slow, fast = np.s_[:, 0::2], np.s_[:, 1::2]
-    means = np.empty((len(theta), 4, n_steps), complex)
+    means = np.empty((len(theta), 4, n_steps), np.complex64)
     for step in range(n_steps):
         cos, sin = np.cos(theta), np.sin(theta)
         mean = means[..., step] = cos.mean(axis=-1) + 1j * sin.mean(axis=-1)
@@ -39,9 +39,9 @@ def test_kuramoto(race):
     race.against(
         "Kuramoto, 8 runs of 4 x 500 oscillators, 100,000 steps",
         lambda: fc.simulate.kuramoto(COUPLINGS, random_state=0),
-        "NumPy mean field, float64 (1 thread)",
+        "NumPy mean field, float32",
         lambda: numpy_kuramoto(theta, omega, COUPLINGS, 1000),
-        target=80,
+        target=40,
         rounds=5,
         scale=100,
     )

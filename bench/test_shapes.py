@@ -38,7 +38,8 @@ def time_pairs(measure, n_nodes, n_samples, dtype="float32", seed=False):
     if seed:
         peer = lambda: one_seed(z, measure)  # noqa: E731
     elif measure == "oaec_log":
-        peer = lambda: envelope_correlation([z[:19]], log=True, absolute=False)  # noqa: E731
+        part = z[:19].astype(complex)  # Its fastest type.
+        peer = lambda: envelope_correlation([part], log=True, absolute=False)  # noqa: E731
         scale = (n_nodes / 19) ** 2
     else:
         peer = lambda: {"wpli": numba_wpli, "plv": blas_plv}[measure](z)  # noqa: E731
@@ -103,8 +104,8 @@ def test_recordings(race, name, shape):
     race.against(
         f"{name} to wpli, 9 bands",
         lambda: fc.connectivity(data, freqs, "wpli", sfreq=500),
-        "MNE's wavelets (1 thread), Numba and BLAS",
-        lambda: [numba_wpli(band) for band in morlet_bands(data, 500, freqs)],
+        "Numba, BLAS and MNE's wavelets",
+        lambda n_jobs: [numba_wpli(band) for band in morlet_bands(data, 500, freqs, n_jobs)],
         target=1,
         rounds=5,
         peer_rounds=1 + (data.size < 1e7),

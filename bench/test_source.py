@@ -5,6 +5,7 @@ import time
 import mne
 import numpy as np
 import pytest
+from measuring import at_its_best
 from mne_connectivity import envelope_correlation, spectral_connectivity_time
 
 import fastconn as fc
@@ -62,18 +63,19 @@ def peer_seconds(raw, forward, freq=16, n_nodes=60):
         options = {"pick_ori": "max-power", "reduce_rank": True, "depth": None}
         return mne.beamformer.make_dics(raw.info, forward, csd, **options)["weights"][0].real
 
-    def wavelets(signals):
-        options = {"n_cycles": N_CYCLES, "decim": stride(freq)}
+    def wavelets(signals, n_jobs=1):
+        options = {"n_cycles": N_CYCLES, "decim": stride(freq), "n_jobs": n_jobs}
         return mne.time_frequency.tfr_array_morlet(signals[None], SFREQ, [freq], **options)[0, :, 0]
 
     with mne.use_log_level("error"):
-        coefs, per_band = timed(lambda: wavelets(raw.get_data()))
+        coefs = wavelets(signals := raw.get_data())
+        per_band, _ = at_its_best(lambda n_jobs: wavelets(signals, n_jobs))
         weights, designing = timed(filters)
         sources, projecting = timed(lambda: weights @ coefs)
         _, amplitude = timed(
             lambda: envelope_correlation([sources[:n_nodes]], log=True, absolute=False)
         )
-        courses = weights[:n_nodes] @ raw.get_data()
+        courses = weights[:n_nodes] @ signals
         options = {"sfreq": SFREQ, "n_cycles": N_CYCLES, "decim": stride(freq)}
         _, phase = timed(
             lambda: spectral_connectivity_time(courses[None], [freq], "wpli", **options)

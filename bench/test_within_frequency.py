@@ -28,13 +28,14 @@ def signals():
 
 
 def test_oaec_log(race, coefs, quick):
-    part = coefs[:40] if quick else coefs
+    # It is three to four times slower on complex64, and MNE's transforms give it complex128.
+    part = (coefs[:40] if quick else coefs).astype(complex)
     race.against(
         "oaec_log, 200 x 40,000",
         lambda: fc.coupling(coefs, "oaec_log"),
-        "envelope_correlation (1 thread" + ", 40 nodes, scaled" * quick + ")",
+        "envelope_correlation",
         lambda: envelope_correlation([part], log=True, absolute=False, verbose="error"),
-        target=100,
+        target=150,
         scale=(len(coefs) / len(part)) ** 2,
         peer_rounds=1,
     )
@@ -49,7 +50,7 @@ def test_wpli(race, coefs):
         lambda: fc.coupling(coefs, "wpli"),
         "Numba and BLAS",
         lambda: numba_wpli(coefs),
-        target=12,
+        target=9,
     )
 
 
@@ -58,17 +59,17 @@ def test_wavelets(race, signals):
         for _ in fc.wavelet_transform(signals, FREQS, sfreq=SFREQ):
             pass
 
-    def peer():
+    def peer(n_jobs):
         for freq, stride in zip(FREQS, STRIDES, strict=True):
             mne.time_frequency.tfr_array_morlet(
-                signals[None], SFREQ, [freq], N_CYCLES, decim=stride, verbose="error"
+                signals[None], SFREQ, [freq], N_CYCLES, decim=stride, n_jobs=n_jobs, verbose="error"
             )
 
-    race.against("wavelets, 64 x 60 s", ours, "tfr_array_morlet (1 thread)", peer, target=25)
+    race.against("wavelets, 64 x 60 s", ours, "tfr_array_morlet", peer, target=35)
 
 
 def test_recording_to_wpli(race, signals):
-    def peer():
+    def peer(n_jobs):
         for freq, stride in zip(FREQS, STRIDES, strict=True):
             spectral_connectivity_time(
                 signals[None],
@@ -77,15 +78,16 @@ def test_recording_to_wpli(race, signals):
                 sfreq=SFREQ,
                 n_cycles=N_CYCLES,
                 decim=stride,
+                n_jobs=n_jobs,
                 verbose="error",
             )
 
     race.against(
         "recording to wpli, 64 x 60 s",
         lambda: fc.connectivity(signals, FREQS, "wpli", sfreq=SFREQ),
-        "spectral_connectivity_time (1 thread)",
+        "spectral_connectivity_time",
         peer,
-        target=30,
+        target=100,
         peer_rounds=2,
     )
 
@@ -98,11 +100,11 @@ def test_event_related(race):
     race.against(
         "event_related wpli, 60 epochs x 64 x 2 s, 3 bands, every sample",
         lambda: fc.event_related(epochs, freqs, "wpli", times=times, sfreq=SFREQ),
-        "spectral_connectivity_epochs (1 thread)",
-        lambda: spectral_connectivity_epochs(
-            epochs, method="wpli", mode="cwt_morlet", verbose="error", **options
+        "spectral_connectivity_epochs",
+        lambda n_jobs: spectral_connectivity_epochs(
+            epochs, method="wpli", mode="cwt_morlet", n_jobs=n_jobs, verbose="error", **options
         ),
-        target=20,
+        target=40,
         rounds=5,
         peer_rounds=1,
     )
