@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastconn/_core/simd/*)
+KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastconn/_core/simd/*.[ch] fastconn/_core/simd/*/*)
 
 .PHONY: demo test bench lint reference sanitize build clean
 

@@ -65,13 +65,15 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
     def build_extension(self, extension: Extension) -> None:
-        if extension.name.endswith(".dispatch") and self.is_stale(extension):
+        if (loops := inner_loops(extension.name.rpartition(".")[2])) and self.is_stale(extension):
             paths = {"baseline": []}
             paths |= {name: f for name, f in X86_PATHS.items() if self.builds(X86_PROBE, f)}
             extension.define_macros = [(f"FC_HAVE_{name.upper()}", "1") for name in paths]
             tuning = SCHEDULING if self.builds(X86_PROBE, [*SCHEDULING, "-Werror"]) else []
             extension.extra_objects = [
-                self.compile_kernels(name, bits, flags + (tuning if name == "avx512" else []))
+                self.compile_kernels(
+                    loops, name, bits, flags + (tuning if name == "avx512" else [])
+                )
                 for name, flags in paths.items()
                 for bits in (32, 64)
             ]
@@ -84,9 +86,9 @@ class BuildKernels(build_ext):
         inputs = extension.sources + extension.depends
         return max(map(os.path.getmtime, inputs)) > built.stat().st_mtime
 
-    def compile_kernels(self, name: str, bits: int, flags: list[str]) -> str:
+    def compile_kernels(self, loops: Path, name: str, bits: int, flags: list[str]) -> str:
         (built,) = self.compiler.compile(
-            [str(SIMD / "kernels.c")],
+            [str(loops)],
             output_dir=os.path.join(self.build_temp, f"{name}{bits}"),
             macros=[("FC_BITS", str(bits)), ("FC_TABLE", f"fc_{name}_{bits}")],
             extra_postargs=FLAGS + SIMD_FLAGS + flags,
@@ -122,13 +124,21 @@ class BuildKernels(build_ext):
         return True
 
 
+def inner_loops(name: str) -> Path | None:
+    """The loops that extensions share are part of `dispatch`. An extension may have its own."""
+    found = SIMD / ("" if name == "dispatch" else name) / "kernels.c"
+    return found if found.exists() else None
+
+
 def describe(source: Path) -> Extension:
-    inner_loops = SIMD.iterdir() if source.stem == "dispatch" else [SIMD / "kernels.h"]
+    headers = {SIMD / "kernels.h"}
+    if loops := inner_loops(source.stem):
+        headers |= {SIMD / "vector.h", *loops.parent.glob("*.[ch]")}
     return Extension(
         f"fastconn._core.{source.stem}",
         [str(source)],
         include_dirs=[str(CORE)],
-        depends=sorted(map(str, inner_loops)),
+        depends=sorted(map(str, headers)),
     )
 
 

@@ -12,23 +12,23 @@ except ModuleNotFoundError as error:
         "with `pip install .`, start Python from another folder."
     ) from error
 
-from ._report._page import report
-from ._runtime.limits import info
-from ._runtime.notices import DataWarning
+from ._analyses import (
+    Band,
+    connectivity,
+    coupling,
+    cross_frequency,
+    event_related,
+    peak_locked,
+    time_resolved,
+    wavelet_transform,
+)
+from ._measures import MEASURES
+from ._report import report
+from ._results import average_bands, load, save, save_table, to_mne, to_table
+from ._runtime import DataWarning, info
+from ._tables import read_table
+from ._transforms import log_freqs
 from ._version import __version__
-from .io._netcdf import load, save
-from .io._read_table import read_table
-from .io._save_table import save_table
-from .io._to_mne import to_mne
-from .io._to_table import to_table
-from .measures._average import average_bands
-from .measures._connectivity import connectivity, coupling
-from .measures._cross_frequency import cross_frequency
-from .measures._over_time import event_related, time_resolved
-from .measures._peak_locked import peak_locked
-from .measures._table import MEASURES
-from .signals._frequencies import log_freqs
-from .signals._transform import Band, wavelet_transform
 
 if _typing.TYPE_CHECKING:
     from . import classify as classify

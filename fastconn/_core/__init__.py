@@ -1,5 +1,7 @@
 """Compiled kernels. Arrays in, arrays out: nothing here knows of MNE, xarray or files.
 
+Other rooms import an extension by its name, and the array types and helpers below.
+
 Two layouts recur. A *panel* is up to `PANEL` nodes stored side by side, sample after sample.
 A *block* holds complex coefficients as a real array ``(panels, 2, samples, PANEL)``, contiguous
 in its last two axes, with zeros beyond the last node.
@@ -19,3 +21,18 @@ try:
 finally:
     if _unset:
         del os.environ[_SPIN]
+
+from .arrays import (  # noqa: E402
+    Complexes,
+    Floats,
+    Indices,
+    Mask,
+    Precision,
+    Room,
+    aligned,
+    count_panels,
+    new_block,
+    new_planes,
+    with_contiguous_rows,
+)
+from .dispatch import PANEL, RUN  # noqa: E402

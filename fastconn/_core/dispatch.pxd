@@ -87,6 +87,7 @@ cdef extern from "simd/kernels.h" nogil:
         fc_classifier classifiers[FC_N_CLASSIFIERS]
 
 
+cdef int selected_path() except -1
 cdef const fc_kernels *kernels(size_t itemsize) except NULL
 
 

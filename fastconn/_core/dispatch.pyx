@@ -48,6 +48,10 @@ def max_threads():
     return fc_max_threads()
 
 
+cdef int selected_path() except -1:
+    return AVAILABLE.index(selected())
+
+
 cdef const fc_kernels *kernels(size_t itemsize) except NULL:
-    cdef int index = AVAILABLE.index(selected())
+    cdef int index = selected_path()
     return paths[index].float32 if itemsize == 4 else paths[index].float64

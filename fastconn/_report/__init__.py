@@ -1,1 +1,3 @@
 """One HTML page about a result."""
+
+from ._page import report

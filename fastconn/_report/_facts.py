@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats, Mask
-from .._runtime.arguments import choice
-from .._runtime.notices import joined, listing
-from ..io._layout import PAIR
-from ..measures._table import MEASURES
-from ..plot._canvas import name_of
-from ..plot._selection import Selection, measures_of
+from .._analyses import ANALYSES
+from .._core import Floats, Mask
+from .._results import PAIR, Quantity
+from .._runtime import choice, joined, listing
+from ..plot import Selection, name_of
 
 Rows = list[tuple[str, str]]
 
-_DRAWN = (*MEASURES, "cfs", "pac", "oaec_corrected")
 _MOST_GROUPS = 7
 _KINDS = {
     "eeg": "EEG channel",
@@ -47,11 +44,14 @@ class Facts:
             raise TypeError(
                 f"result must be the whole Dataset of an analysis, not {type(result).__name__}."
             )
-        self.measures = [
-            name
-            for name in measures_of(result)
-            if name in _DRAWN and set(PAIR) <= set(result[name].dims) and result[name].size
-        ]
+        self.quantities = {
+            str(name): quantity
+            for name, array in result.data_vars.items()
+            if (quantity := Quantity.of(array)).measure
+            and array.size
+            and len({*PAIR} & {*array.dims}) == 2 * ("target" in array.coords)
+        }
+        self.measures = list(self.quantities)
         if not self.measures:
             raise ValueError(
                 "A report needs a measure between seeds and targets, as connectivity or "
@@ -61,7 +61,12 @@ class Facts:
         self.result, self.attrs = result, result.attrs
         self.analysis = str(self.attrs.get("analysis", ""))
         self.is_cohort = "subject" in result.dims
-        self.nodes = [str(name) for name in result["target"].values]
+        self.declared = ANALYSES.get(self.analysis)
+        self.across_epochs = bool(self.declared and self.declared.across_epochs)
+        self.on_pairs = "target" in result.dims
+        names = result.coords.get("target" if self.on_pairs else "node", [])
+        self.nodes = list(dict.fromkeys(map(str, np.ravel(names))))
+        self.n_seeds = result.sizes.get("seed", len(self.nodes))
         self.by = _column(result, by)
 
     def numbers(self, name: str) -> Floats | None:
@@ -73,6 +78,8 @@ class Facts:
     @cached_property
     def absent(self) -> Mask:
         """Return (subjects, nodes): whether a node has no value at all."""
+        if not self.on_pairs:
+            return np.zeros((self.result.sizes.get("subject", 1), len(self.nodes)), bool)
         chosen = Selection.of(self.result, self.measures[0], {})
         # A node that is the only seed has nothing in its own column.
         means = chosen.mean(*["subject"] * self.is_cohort, "target").reshape(-1, len(self.nodes))
@@ -124,8 +131,8 @@ class Facts:
     @property
     def data(self) -> Rows:
         rows: Rows = [("Nodes", self.node_kinds)]
-        if (n_seeds := self.result.sizes["seed"]) != len(self.nodes):
-            rows.append(("Seeds", f"{n_seeds:,}: {listing(self.result.seed.values, 20)}"))
+        if self.n_seeds != len(self.nodes):
+            rows.append(("Seeds", f"{self.n_seeds:,}: {listing(self.result.seed.values, 20)}"))
         if "left_out" in self.attrs:
             rows.append(("Channels left out", str(self.attrs["left_out"]) or "none"))
         if self.absent.any():

@@ -1,21 +1,14 @@
 """The methods paragraph. A sentence is left out if the result does not record what it needs."""
 
-import math
+import re
 
 import numpy as np
 
-from .._runtime.notices import joined
-from ..measures._cross_cells import WPLI_ALPHA
-from ..measures._nulls import SERIES
-from ..measures._table import MEASURES
+from .._measures import MEASURES
+from .._nulls import SERIES
+from .._runtime import joined
 from ._facts import Facts, counted, span
-
-_CROSS = {
-    "cfs": "cross-frequency synchrony (CFS), the phase locking of one node's slow phase, "
-    "multiplied by the ratio, with another's fast phase",
-    "pac": "phase-amplitude coupling (PAC), the phase locking of one node's slow phase with "
-    "another's fast envelope, filtered at the low frequency",
-}
+from ._transform_methods import transform_methods
 
 
 def methods(facts: Facts) -> str:
@@ -23,7 +16,16 @@ def methods(facts: Facts) -> str:
         return (
             f"These values were simulated by fastconn.{facts.analysis}, with the parameters below."
         )
-    steps = (_data, _wavelets, _sources, _measures, _pooling, _tests, _afterwards)
+    steps = (
+        _data,
+        transform_methods,
+        _sources,
+        _measures,
+        _pooling,
+        _tests,
+        _declared,
+        _afterwards,
+    )
     return " ".join(sentence for step in steps for sentence in step(facts))
 
 
@@ -34,8 +36,8 @@ def _data(facts: Facts) -> list[str]:
         f"Coupling between {facts.node_kinds} was computed{whose} with fastconn"
         + (f" {version}." if version else ".")
     ]
-    if (n_seeds := facts.result.sizes["seed"]) != len(facts.nodes):
-        found.append(f"Only the connections of {counted(n_seeds, 'seed')} were considered.")
+    if facts.n_seeds != len(facts.nodes):
+        found.append(f"Only the connections of {counted(facts.n_seeds, 'seed')} were considered.")
     sfreq, whole, clean = map(facts.numbers, ("sfreq", "duration", "clean_duration"))
     if sfreq is not None and whole is not None and clean is not None:
         text = (
@@ -49,35 +51,6 @@ def _data(facts: Facts) -> list[str]:
                 "were annotated as bad, not finite, or constant in all channels"
             )
         found.append(text + ".")
-    return found
-
-
-def _wavelets(facts: Facts) -> list[str]:
-    if "n_cycles" not in facts.attrs:
-        return []
-    where = ""
-    if (freqs := facts.numbers("freq")) is not None:
-        steps = np.diff(np.log2(freqs))
-        even = len(freqs) > 4 and np.allclose(steps, steps[0], rtol=1e-4)
-        where = f" at {facts.frequencies}" + (
-            f" ({1 / abs(steps[0]):.3g} per octave)" if even else ""
-        )
-    if (ratios := facts.numbers("ratio")) is not None:
-        where += (
-            f", and at {joined([f'{ratio:g}' for ratio in ratios])} times these low frequencies "
-            "(or at an analysed frequency within 5% of that), as far as the sampling rate allowed"
-        )
-    cycles = facts.attrs["n_cycles"]
-    found = [
-        f"Signals were convolved with complex Morlet wavelets of {cycles:g} cycles (a Gaussian "
-        f"with a standard deviation of {cycles / (2 * math.pi):.3g} periods){where}.",
-        "Coefficients within three standard deviations of a cut or of an end were discarded",
-    ]
-    stepped = "step" in facts.attrs and facts.analysis != "event_related"
-    step = facts.attrs.get("step")
-    found[1] += (
-        f", and the rest were sampled every {step:g} standard deviations." if stepped else "."
-    )
     return found
 
 
@@ -112,26 +85,27 @@ def _sources(facts: Facts) -> list[str]:
 
 
 def _measures(facts: Facts) -> list[str]:
-    if cross := [_CROSS[name] for name in facts.measures if name in _CROSS]:
-        return [f"We computed {'; and '.join(cross)}."]
-    texts = [MEASURES[name].description for name in facts.measures if name in MEASURES]
-    names = [f"the {text[0].lower()}{text[1:]}" for text in texts]
-    return [f"For each pair we computed {joined(names)}."] if names else []
+    texts = [quantity.long_name for quantity in facts.quantities.values()]
+    names = joined([f"the {text[0].lower()}{text[1:]}" for text in texts])
+    return [f"For each pair we computed {names}." if facts.on_pairs else f"We computed {names}."]
 
 
 def _pooling(facts: Facts) -> list[str]:
-    attrs, epochs = facts.attrs, facts.numbers("n_epochs")
-    several = epochs is not None and np.nanmax(epochs) > 1
-    if facts.analysis == "event_related" and several:
-        return [f"At each time, the values were taken across {span(epochs)} epochs."]
-    if "window" in attrs and "hop" in attrs:
-        return [
-            f"Samples were pooled within windows of {attrs['window']:g} s, {attrs['hop']:g} s apart"
-            + (f", and across {span(epochs)} epochs." if several else ".")
-        ]
     segments = facts.numbers("n_segments")
-    pooled = segments is not None and np.nanmax(segments) > 1
+    pooled = segments is not None and np.nanmax(segments) > 1 and "time" not in facts.result.coords
     return ["The samples of all clean segments of a recording were pooled."] * bool(pooled)
+
+
+def _declared(facts: Facts) -> list[str]:
+    """Fill in what the analysis says of itself."""
+    found = []
+    for sentence in facts.declared.methods(facts.result) if facts.declared else ():
+        texts = {}
+        for name in re.findall(r"{(\w+)}", sentence):
+            values = facts.numbers(name)
+            texts[name] = facts.attrs.get(name) if values is None else span(values, ",.6g")
+        found += [sentence.format(**texts)] * (None not in texts.values())
+    return found
 
 
 def _tests(facts: Facts) -> list[str]:
@@ -146,26 +120,10 @@ def _tests(facts: Facts) -> list[str]:
         how = "a threshold for each pair, from the spectra of its two signals" + (
             f" ({joined(rest)}: {how})" if rest else ""
         )
-    found = [
+    return [
         f"Each value was tested at p < {attrs['alpha']:g}, without correction for multiple "
         f"comparisons, against surrogates with one signal rotated in time, using {how}."
     ]
-    if "sync" in attrs:
-        sync = f"wPLI, which was tested at p < {max(attrs['alpha'], WPLI_ALPHA):.2g}"
-        envelopes = " (for PAC, also the coupling of the fast envelopes)" * (
-            "pac" in facts.measures
-        )
-        found.append(
-            "A significant connection was discarded as possibly spurious if local cross-frequency "
-            "coupling at one of its ends, together with same-frequency coupling between its ends"
-            f"{envelopes}, could explain it. Same-frequency synchrony was measured by "
-            f"{sync if attrs['sync'] == 'wpli' else 'PLV'}."
-        )
-        found.append(
-            "Connection density is the share of connections that were significant, minus the "
-            "level of the test."
-        )
-    return found
 
 
 def _afterwards(facts: Facts) -> list[str]:

@@ -5,14 +5,8 @@ from importlib.resources import files
 
 import xarray as xr
 
+from .._runtime import check_destination, replacing, warn_of_suffix
 from .._version import __version__
-from ..io._atomic import check_destination, replacing, warn_of_suffix
-
-_TITLES = {
-    "cross_frequency": "Cross-frequency coupling",
-    "time_resolved": "Time-resolved connectivity",
-    "event_related": "Event-related connectivity",
-}
 
 
 def report(
@@ -31,8 +25,7 @@ def report(
     Parameters
     ----------
     result : xarray.Dataset
-        From `connectivity`, `cross_frequency`, `time_resolved`, `event_related` or `cohort.open`,
-        perhaps through `average_bands`.
+        From any analysis or from `cohort.open`, perhaps through `average_bands`.
     path : path
         By convention it ends in ``.html``.
     overwrite : bool
@@ -55,7 +48,9 @@ def report(
     facts = Facts(result, by)
     check_destination(path, overwrite)
     warn_of_suffix(path, "HTML", "End it in .html. A browser can print it to PDF.")
-    kind = _TITLES.get(facts.analysis, "Connectivity") + " of a cohort" * facts.is_cohort
+    kind = (
+        facts.declared.title if facts.declared else "Connectivity"
+    ) + " of a cohort" * facts.is_cohort
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

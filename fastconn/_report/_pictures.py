@@ -12,12 +12,9 @@ import scipy.signal
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._runtime.progress import bar
-from ..measures._average import band_members
-from ..plot import _canvas as canvas
-from ..plot._curves import spectral_dim
-from ..plot._places import find_places
-from ..plot._selection import Selection
+from .._results import band_members
+from .._runtime import bar
+from ..plot import Selection, find_places, spectral_dim
 from ..stats import connection_density
 from ._facts import Facts, span
 
@@ -48,16 +45,17 @@ class Section:
 def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
     result, sections = facts.result, []
     with (
-        canvas.offscreen(),
+        plot.offscreen(),
         matplotlib.style.context("default"),
         bar(progress, len(facts.measures), "Report") as advance,
     ):
         for measure in facts.measures:
             chosen = Selection.of(result, measure, {})
-            draw = _across if "ratio" in chosen.array.dims else _within
+            on_pairs = _across if "ratio" in chosen.array.dims else _within
+            draw = on_pairs if facts.on_pairs else _curves
             pictures = list(draw(chosen, facts.by))
             note = _about_networks(chosen) if any(picture.small for picture in pictures) else ""
-            rings = find_places(chosen, None, None, None) is None
+            rings = facts.on_pairs and find_places(chosen, None, None, None) is None
             sections.append(Section(measure, chosen.quantity.label, pictures, note, rings))
             advance(1)
         if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
@@ -73,7 +71,7 @@ def _about_networks(chosen: Selection) -> str:
     places = find_places(chosen, None, None, None)
     details = [f"mean over {chosen.size('subject')} subjects"] * (chosen.size("subject") > 1)
     details += ["mean over time"] * (chosen.size("time") > 1)
-    details += ["arrows from the leading node"] * (chosen.quantity.direction == "lead")
+    details += ["arrows from the leading node"] * (chosen.quantity.mirrored)
     details += places.notes() if places else []
     return (
         f"The strongest connections, up to {_n_edges(chosen)} in each picture"
@@ -86,8 +84,16 @@ def _n_edges(chosen: Selection) -> int:
     return min(60, max(10, 3 * chosen.size("target") // 2))
 
 
+def _curves(chosen: Selection, by: str | None) -> Iterator[Picture]:
+    """For a measure that does not lie on pairs."""
+    if "time" in chosen.array.dims:
+        yield _picture(plot.time_course(chosen.result, chosen.name, by=by), "The course in time.")
+    if spectral_dim(chosen) in chosen.array.dims:
+        yield _picture(plot.spectrum(chosen.result, chosen.name, by=by), "The spectrum.")
+
+
 def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
-    result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
+    result, measure, dim = chosen.result, chosen.name, spectral_dim(chosen)
     timed, focus, where = chosen.size("time") > 1, {}, ""
     if chosen.size(dim) > 1:
         index, peaked = _peak(chosen.pooled(None).mean(dim), dim == "freq")
@@ -110,7 +116,7 @@ def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
             caption += " Chance plays a larger part at low ones, which have fewer samples."
         if dim in chosen.array.dims:
             yield _picture(
-                plot.spectrum(result, measure, by=by, ax=canvas.axes(None, 6.2, 5.1)), caption
+                plot.spectrum(result, measure, by=by, ax=plot.axes(None, 6.2, 5.1)), caption
             )
     yield _picture(plot.matrix(result, measure, **focus), f"Every pair{where}. Grey is undefined.")
     if chosen.size("target") > 2 and not chosen.quantity.cyclic:
@@ -121,7 +127,7 @@ def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
 
 
 def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
-    result, measure, dim = chosen.result, chosen.quantity.name, spectral_dim(chosen)
+    result, measure, dim = chosen.result, chosen.name, spectral_dim(chosen)
     local = "Coupling within nodes. Grey cells are beyond the sampling rate."
     if chosen.size("target") == 1:
         yield _picture(plot.comodulogram(result, measure), local)
@@ -161,9 +167,9 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
 
 def _network(chosen: Selection, small: bool, **select: Any) -> Figure:
     """Draw in space if the nodes have positions, and otherwise on a ring."""
-    places, measure = find_places(chosen, None, None, None), chosen.quantity.name
+    places, measure = find_places(chosen, None, None, None), chosen.name
     size = (6, 5) if places is None else (4.3, 3.5)
-    select |= {"n_edges": _n_edges(chosen), "ax": canvas.axes(None, *size) if small else None}
+    select |= {"n_edges": _n_edges(chosen), "ax": plot.axes(None, *size) if small else None}
     if places is None:
         return plot.circle(chosen.result, measure, **select)
     view = "head" if places.on_head else "top"
@@ -176,7 +182,7 @@ def _parts(chosen: Selection, dim: str) -> dict[str, dict[str, Any]]:
         return {"": {}}
     values = chosen.array[dim].values
     if dim == "band" or len(values) <= _MOST_PANELS:
-        return {canvas.name_of(dim, value): {dim: value} for value in values.tolist()}
+        return {plot.name_of(dim, value): {dim: value} for value in values.tolist()}
     return {
         f"{name}, {span(values[rows], '.3g')} Hz": {dim: values[rows].tolist()}
         for name, rows in band_members(values, None).items()

@@ -1,1 +1,24 @@
-"""What every entry point shares: argument checks, machine limits, warnings and progress."""
+"""What every entry point shares: arguments, limits, warnings, progress, tasks and atomic files."""
+
+from .arguments import (
+    RandomState,
+    between,
+    choice,
+    count,
+    number,
+    portion,
+    positive,
+    precision,
+    probability,
+    random_seed,
+    repeated,
+    suggestion,
+    switch,
+)
+from .atomic import check_destination, replacing, warn_of_suffix
+from .limits import info, require_memory, serial_blas, threads
+from .notices import DataWarning, collect_warnings, joined, listing, warn
+from .parallel import Map, thread_map
+from .paths import as_path, existing, reading
+from .progress import Advance, bar, ignore
+from .tasks import LOST, Client, check_client, run_tasks

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._core.arrays import Precision
+from .._core import Precision
 from .notices import listing
 
 Item = TypeVar("Item", bound=Hashable)

@@ -28,7 +28,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect(show: bool = True) -> Iterator[list[str]]:
+def collect_warnings(show: bool = True) -> Iterator[list[str]]:
     """Gather the messages of the warnings given inside. Without `show`, they go no further."""
     messages: list[str] = []
     store = _collected if show else _held

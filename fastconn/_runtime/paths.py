@@ -1,6 +1,8 @@
 """The paths that users give."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -14,3 +16,16 @@ def existing(path: str | os.PathLike[str]) -> Path:
     if not found.exists():
         raise FileNotFoundError(f"{found} does not exist.")
     return found
+
+
+@contextmanager
+def reading(path: Path, what: str) -> Iterator[None]:
+    """Turn a reader's failure into an error that names the file."""
+    try:
+        yield
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:
+        # On a damaged file, the readers fail in every way that Python has.
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise ValueError(f"Cannot read {path} as {what}: {cause}") from error

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats, Indices
-from .._runtime.limits import threads
-from .._runtime.progress import bar
+from .._core import Floats, Indices
+from .._runtime import bar, threads
 from ._classifiers import Design, scorer, short_steps
 from ._study import Features, Groups, Study
 

@@ -13,12 +13,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core.arrays import Floats, Indices
-from .._runtime.progress import Advance, ignore
-from .._runtime.tasks import Client, run_tasks
-from ..io._atomic import check_destination
-from ..io._netcdf import load, save
-from ..measures._results import describe
+from .._core import Floats, Indices
+from .._results import describe, load, save
+from .._runtime import Advance, Client, check_destination, ignore, run_tasks
 from ._histograms import Job, count_bags, feature_scores
 
 _ANALYSIS = "classify.FeatureBagging checkpoint"

@@ -10,12 +10,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from sklearn.model_selection import StratifiedKFold
 
-from .._core import bagging
-from .._core.arrays import Floats, Indices, Mask, aligned
-from .._core.dispatch import PANEL
-from .._runtime.arguments import choice, count
-from .._runtime.limits import require_memory, serial_blas
-from .._runtime.notices import warn
+from .._core import PANEL, Floats, Indices, Mask, aligned, bagging
+from .._runtime import choice, count, require_memory, serial_blas, warn
 from ._study import Study, standardise
 
 Counts = NDArray[np.int32]

@@ -7,15 +7,10 @@ import xarray as xr
 from scipy import stats
 from sklearn.covariance import ledoit_wolf_shrinkage
 
-from .._core.arrays import Floats
-from .._runtime import notices
-from .._runtime.arguments import choice
-from .._runtime.limits import serial_blas
-from ..measures._results import describe
-from ..stats._group import Group
-from ..stats._inference import fdr
-from ..stats._scores import score_table
-from ..stats._tables import Table
+from .._core import Floats
+from .._results import Group, Table, describe, new_result
+from .._runtime import choice, collect_warnings, serial_blas
+from ..stats import fdr, score_table
 from ._study import Features, Groups, Study, standardise
 
 # With one left out, three remain. Ledoit and Wolf's rule does not shrink the covariance of two.
@@ -89,13 +84,13 @@ def correlate_confidence(
         raise TypeError("confidence must be a DataArray on subject, as `confidence` returns it.")
     # Scores are aligned with a group, here one of a single connection.
     group = Group("confidence", confidence.expand_dims(["seed", "target"]))
-    with notices.collect() as warnings:
+    with collect_warnings() as warnings:
         names, table = score_table(scores, confidence.to_dataset(name="confidence"), group)
     known = np.isfinite(table) & np.isfinite(confidence.values)
     pairs = zip(table, known, strict=True)
     r, p = np.array([tuple(test(confidence.values[has], row[has])) for row, has in pairs]).T
     columns = {"r": r, "p": p, "p_corrected": fdr(p), "n_subjects": known.sum(axis=1)}
-    return xr.Dataset(
+    return new_result(
         {name: ("score", values) for name, values in columns.items()},
         {"score": names},
         describe("classify.correlate_confidence", warnings, method=method),

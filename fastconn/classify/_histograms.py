@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import bagging
-from .._core.arrays import Floats, Indices
-from .._runtime.progress import Advance, ignore
+from .._core import Floats, Indices, bagging
+from .._runtime import Advance, ignore
 from ._classifiers import Design, scorer, short_steps
 
 # Roughly the seconds on one core for each feature of a bag, subject and fold. They only size tasks.

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._runtime.notices import listing
-from ..measures._average import NamedBands, band_members
-from ..measures._results import describe
-from ..measures._table import MEASURES
+from .._results import NamedBands, Quantity, band_members, describe, new_result
+from .._runtime import listing
 from ._study import Groups, Study
 
 _PERCENTILE = 98
@@ -45,7 +43,7 @@ def band_maps(
     for index, measure in enumerate(model["measure"].values.tolist()):
         maps = np.full((len(by_band), len(nodes), len(nodes)), np.nan, np.float32)
         members = in_band & (cells[0] == index)[:, None]
-        mirror = -1 if measure in MEASURES and MEASURES[measure].symmetry != "symmetric" else 1
+        mirror = -1 if Quantity.named(measure).mirrored else 1
         for band in np.flatnonzero(members.any(axis=0)):
             chosen = members[:, band]
             loadings = components[index, cells[1][chosen], cells[2][chosen]]
@@ -61,6 +59,6 @@ def band_maps(
         positive=str(study.classes[1]),
         bands={name: list(map(float, limits)) for name, limits in bands.items()},
     )
-    return xr.Dataset(
-        variables, {"band": list(bands), "seed": nodes, "target": nodes, **coords}, attrs
+    return new_result(
+        variables, {"band": list(bands), "seed": nodes, "target": nodes, **coords}, attrs, model
     )

@@ -11,13 +11,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC
 
-from .._core.arrays import Floats, Mask
-from .._runtime import notices
-from .._runtime.limits import serial_blas
-from .._runtime.paths import as_path
-from .._runtime.progress import bar
-from .._runtime.tasks import Client
-from ..measures._results import describe
+from .._core import Floats, Mask
+from .._results import describe
+from .._runtime import Client, as_path, bar, collect_warnings, serial_blas
 from ._selector import FeatureBagging
 from ._study import Features, Groups, Study, standardise
 
@@ -78,7 +74,7 @@ def nested_accuracy(
     distance, fallback = np.empty(n), np.empty(n, bool)
     selected = np.zeros(study.values.shape, bool)
     shown = selector.progress if progress is None else progress
-    with notices.collect() as warnings, bar(shown, n, "Nested bagging") as advance:
+    with collect_warnings() as warnings, bar(shown, n, "Nested bagging") as advance:
         for subject in range(n):
             path = folder / f"without-{subject}.nc" if folder else None
             fold._fit(_without(study, subject), client, path, advance)

@@ -10,18 +10,18 @@ import xarray as xr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Floats, Mask
-from .._runtime import notices
-from .._runtime.arguments import count
-from .._runtime.limits import require_memory, serial_blas
-from .._runtime.notices import listing, warn
-from .._runtime.progress import bar
-from ..io._netcdf import load, save
-from ..measures._average import DEFAULT_BANDS, NamedBands
-from ..measures._results import describe
-from ..stats._group import labels, places
+from .._core import Floats, Mask
+from .._results import DEFAULT_BANDS, NamedBands, describe, labels, load, places, save
+from .._runtime import bar, collect_warnings, count, listing, require_memory, serial_blas, warn
 from ._maps import band_maps
-from ._profiles import Cohort, locate, open_measures, read_profiles, upper_triangle, z_scores
+from ._profiles import (
+    Cohort,
+    find_connections,
+    open_measures,
+    read_profiles,
+    upper_triangle,
+    z_scores,
+)
 from ._study import Groups
 
 _ANALYSIS = "classify.CouplingPCA"
@@ -79,7 +79,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         )
         components, mean = np.empty(shape, np.float32), np.empty((*shape[:2], shape[3]), np.float32)
         ratios, gaps = np.empty(shape[:3]), np.zeros(len(first.subjects), bool)
-        where = locate(first, first.nodes, ends)
+        where = find_connections(first, first.nodes, ends)
         with serial_blas(), bar(self.progress, len(groups) * len(freqs), "PCA") as advance:
             for (m, (measure, group)), f in product(enumerate(groups.items()), range(len(freqs))):
                 profiles = read_profiles(group, f, where)
@@ -89,7 +89,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
                 found = _decompose(z, n_components, f"{measure} at {names[f]} Hz")
                 mean[m, f], components[m, f], ratios[m, f] = found
                 advance(1)
-        with notices.collect() as warnings:
+        with collect_warnings() as warnings:
             _warn_of_gaps(gaps, first.subjects)
 
         coords: dict[Hashable, Any] = {
@@ -129,7 +129,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         first, nodes = next(iter(groups.values())), model["node"].values.tolist()
         wanted = labels("reference", model["mean"], "freq")
         freqs = places("study", "freq", labels("study", first.array, "freq"), wanted).tolist()
-        where = locate(first, nodes, np.array([model["first"], model["second"]]))
+        where = find_connections(first, nodes, np.array([model["first"], model["second"]]))
         if np.mean(where >= 0) < 0.5:
             raise ValueError(
                 f"study has only {np.mean(where >= 0):.0%} of the reference's connections. Its "
@@ -149,7 +149,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
                 values[:, m, f] = deviations @ np.where(used, components[m, f], 0).T
                 values[missing.all(axis=1), m, f] = np.nan
                 advance(1)
-        with notices.collect() as warnings:
+        with collect_warnings() as warnings:
             _warn_of_gaps(gaps, first.subjects)
 
         own = {k: c.variable for k, c in first.array.coords.items() if c.dims == ("subject",)}

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats, Indices, Mask
-from .._runtime.notices import listing
-from ..measures._table import MEASURES
-from ..stats._correlations import unit_rows
-from ..stats._group import Group
+from .._core import Floats, Indices, Mask
+from .._measures import MEASURES
+from .._results import Group, Quantity
+from .._runtime import listing
+from ..stats import unit_rows
 
 Cohort = xr.Dataset | xr.DataArray
 
@@ -22,7 +22,7 @@ def open_measures(name: str, cohort: Cohort, measures: Iterable[str] | None) -> 
     if not isinstance(cohort, xr.Dataset):
         raise TypeError(f"{name} must be a Dataset or a DataArray, not {type(cohort).__name__}.")
     if measures is None:
-        measures = [str(variable) for variable in cohort.data_vars if variable in MEASURES]
+        measures = [str(k) for k, array in cohort.items() if Quantity.of(array).measure in MEASURES]
     groups = {measure: Group.of(cohort, measure, None) for measure in measures}
     if not groups:
         raise ValueError(
@@ -47,7 +47,7 @@ def upper_triangle(group: Group) -> Indices:
     return np.array([seeds[kept], targets[kept]])
 
 
-def locate(group: Group, nodes: list[str], ends: Indices) -> Indices:
+def find_connections(group: Group, nodes: list[str], ends: Indices) -> Indices:
     """Return where named connections lie in the group's flattened matrix, or -1."""
 
     def among(names: list[str], wanted: Indices) -> Indices:

@@ -10,12 +10,20 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core.arrays import Mask
-from .._runtime.arguments import RandomState, count, number, probability, random_seed
-from .._runtime.limits import require_memory
-from .._runtime.notices import warn
-from .._runtime.progress import Advance, bar
-from .._runtime.tasks import Client, check_client
+from .._core import Mask
+from .._runtime import (
+    Advance,
+    Client,
+    RandomState,
+    bar,
+    check_client,
+    count,
+    number,
+    probability,
+    random_seed,
+    require_memory,
+    warn,
+)
 from ._checkpoint import read_checkpoint, score_features
 from ._classifiers import Design
 from ._histograms import Job

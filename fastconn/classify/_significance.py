@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
-from ..stats._inference import fdr
+from .._core import Floats
+from ..stats import fdr
 
 
 def permutation_test(scores: Floats, alpha: float) -> tuple[Floats, Floats, float]:

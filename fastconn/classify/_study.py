@@ -10,10 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d
 
-from .._core.arrays import Floats, Mask
-from .._runtime.arguments import choice
-from .._runtime.notices import listing, warn
-from ..stats._group import labels, places
+from .._core import Floats, Mask
+from .._results import labels, places
+from .._runtime import choice, listing, warn
 
 #: An array, DataFrame or DataArray ``(subjects, features)``.
 Features = Any

@@ -7,9 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from .._runtime.arguments import count
-from .._runtime.paths import existing
-from .._runtime.tasks import Client
+from .._runtime import Client, count, existing
 
 
 @contextmanager

@@ -11,15 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .. import plot
-from .._core.arrays import Floats
-from .._report._page import report
-from ..io._atomic import check_destination, replacing
-from ..io._netcdf import save
-from ..measures._connectivity import connectivity
-from ..signals._frequencies import log_freqs
+from .._analyses import connectivity
+from .._core import Floats
+from .._report import report
+from .._results import save
+from .._runtime import check_destination, replacing
+from .._transforms import log_freqs
 from ..simulate import recording
-from ..source import Beamformer, nearest_node, shell
-from ..source._template import standard_electrodes
+from ..source import Beamformer, nearest_node, shell, standard_electrodes
 
 # Frequency in Hz, and the two ends in MNI millimetres.
 _PLANTED = {8.0: ((-35, 40, 25), (40, -60, 45)), 22.6: ((-45, -20, 55), (55, -20, 30))}

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from .._runtime.paths import as_path, existing
-from ..io._atomic import check_destination
-from ..io._netcdf import load
+from .._results import load
+from .._runtime import as_path, check_destination, existing
 
 
 def check_output(output: Path, given: Path, what: str, overwrite: bool) -> None:

@@ -1,26 +1,18 @@
 """Running a command: whatever goes wrong becomes one line and an exit status."""
 
 import os
+import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import typer
 
-from ._commands import app
+from ._commands import commands
 
 _INTERRUPTED = 130
-_LIST_OPTIONS = {
-    "--measures",
-    "--freqs",
-    "--picks",
-    "--exclude",
-    "--seeds",
-    "--ratios",
-    "--variables",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -31,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            status = app(_repeat_options(words), prog_name="fastconn", standalone_mode=False) or 0
+            status = _run(words)
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED
     except Exception as error:
@@ -46,13 +38,30 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(status)
 
 
-def _repeat_options(words: list[str]) -> list[str]:
+def _run(words: list[str]) -> int:
+    app = typer.Typer(
+        help="All-to-all coupling in MEG, EEG and SEEG.",
+        # With a callback, a single command stays a subcommand.
+        callback=lambda: None,
+        add_completion=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name, command in commands(words).items():
+        app.command(name)(command)
+    group: Any = typer.main.get_command(app)
+    options = [option for command in group.commands.values() for option in command.params]
+    lists = {flag for option in options if option.multiple for flag in option.opts}
+    return group(_repeat_options(words, lists), prog_name="fastconn", standalone_mode=False) or 0
+
+
+def _repeat_options(words: list[str], lists: set[str]) -> list[str]:
     """Turn ``--measures a b`` into ``--measures a --measures b``, which is what Typer reads."""
     repeated: list[str] = []
     option = None
     for word in words:
-        if word.startswith("-"):
-            option = word if word in _LIST_OPTIONS else None
+        if re.match(r"-(?![\d.])", word):
+            option = word if word in lists else None
         elif option and repeated[-1] != option and not _is_path(word):
             repeated.append(option)
         repeated.append(word)

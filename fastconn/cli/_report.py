@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .._report import _page
+from .._report import report as write_report
 from . import _options as o
 from ._files import check_output, open_result
 
@@ -22,6 +22,6 @@ def report(
     check_output(output, result, "result", overwrite)
     found, progress = open_result(result, quiet), False if quiet else None
     heading = result.resolve().name.removesuffix(".nc") if title is None else title
-    _page.report(found, output, overwrite, title=heading, by=by, progress=progress)
+    write_report(found, output, overwrite, title=heading, by=by, progress=progress)
     if not quiet:
         print(f"Wrote {output}.")

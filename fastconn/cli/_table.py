@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..io._save_table import save_table
+from .._results import save_table
 from . import _options as o
 from ._files import check_output, open_result
 

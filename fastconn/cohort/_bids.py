@@ -7,11 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._runtime.arguments import choice
-from .._runtime.notices import listing
-from .._runtime.paths import existing
-from ..io._read_table import read_table
-from ..signals._bids import recordings_in
+from .._recordings import recordings_in
+from .._runtime import choice, existing, listing
+from .._tables import read_table
 from ._participants import join
 
 # With their prefixes, in the order of a file name.

@@ -24,6 +24,27 @@ from ._files import stamps
 
 _WRITES = {"append", "add", "extend", "update", "setdefault", "write", "put"}
 _DEEPEST = 40
+_FORMAT_1_NAMES = {"prepared": "cli._cohort._prepared"} | {
+    name: f"{module}.{name}"
+    for module, names in {
+        "io._netcdf": "load save",
+        "io._read_table": "read_table",
+        "io._save_table": "save_table",
+        "io._to_mne": "to_mne",
+        "io._to_table": "to_table",
+        "measures._average": "average_bands",
+        "measures._connectivity": "connectivity coupling",
+        "measures._cross_frequency": "cross_frequency",
+        "measures._over_time": "event_related time_resolved",
+        "measures._peak_locked": "peak_locked",
+        "signals._frequencies": "Span log_freqs",
+        "signals._recording": "Nodes",
+        "signals._source_model": "Filters",
+        "signals._transform": "wavelet_transform",
+        "stats._positions": "node_distances",
+    }.items()
+    for name in names.split()
+}
 
 
 def digest(value: object) -> str:
@@ -82,7 +103,7 @@ def _describe(value: Any, files: bool) -> tuple[str, list[Any]]:
     if isinstance(value, types.ModuleType):
         return value.__name__, []
     if isinstance(value, types.FunctionType | type):
-        return f"{value.__module__}.{value.__qualname__}", _definition(value)
+        return _name(value), _definition(value)
     if type(value).__module__.partition(".")[0] in ("logging", "threading", "_io", "distributed"):
         return type(value).__name__, []
     if state := getattr(value, "__dict__", None):
@@ -90,6 +111,13 @@ def _describe(value: Any, files: bool) -> tuple[str, list[Any]]:
         cached = [k for k in state if isinstance(getattr(kind, k, None), functools.cached_property)]
         return "object", [kind, {key: state[key] for key in sorted(state) if key not in cached}]
     return re.sub(r" at 0x\w+", "", repr(value)), []
+
+
+def _name(value: Any) -> str:
+    """Our own functions and classes keep their names in format 1, wherever their code lies now."""
+    ours = str(value.__module__).partition(".")[0] == "fastconn"
+    moved = _FORMAT_1_NAMES.get(value.__qualname__) if ours else None
+    return f"fastconn.{moved}" if moved else f"{value.__module__}.{value.__qualname__}"
 
 
 def _definition(value: Any) -> list[Any]:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._runtime.paths import as_path
-from ..signals._bids import is_bids_root, is_in_bids
+from .._recordings import is_bids_root, is_in_bids
+from .._runtime import as_path
 from ._bids import is_bids_path
 
 _COMPANIONS = {

@@ -11,9 +11,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..io._atomic import replacing
-from ..io._layout import NewerFormatError, require_format
-from ..io._outline import open_file
+from .._results import NewerFormatError, open_file, require_format
+from .._runtime import replacing
 
 FORMAT_VERSION = 1
 INDEX = "cohort.json"

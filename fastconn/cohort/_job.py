@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from .._runtime import notices
-from .._runtime.limits import serial_blas
-from .._runtime.paths import existing
-from ..io._netcdf import save
-from ..signals._from_files import read_file
-from ..signals._source_model import SourceModel
+from .._projection import SourceModel
+from .._recordings import read_file
+from .._results import save
+from .._runtime import collect_warnings, existing, serial_blas
 from ._bids import is_bids_path
 from ._folder import KEY
 from ._recordings import MODEL_FILES, is_missing
@@ -50,7 +48,7 @@ def work(
     """Write the subject's file. Whatever goes wrong is returned, so that the others go on."""
     start = time.perf_counter()
     try:
-        with notices.collect(show=False) as warnings:
+        with collect_warnings(show=False) as warnings:
             result = _as_dataset(_analyse(analysis, options, job, n_threads))
         said = [*str(result.attrs.get("warnings", "")).splitlines(), *warnings]
         kept = tuple(dict.fromkeys(said))

@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._runtime.notices import listing, warn
-from .._runtime.paths import existing
-from .._runtime.progress import bar
-from ..io._layout import NewerFormatError
-from ..io._outline import outline
+from .._results import NewerFormatError, outline, with_nodes
+from .._runtime import bar, existing, listing, warn
 from ._folder import KEY, Index, result_path, stored_key
 from ._participants import as_array, as_lists, join
 from ._run import by_message
@@ -76,7 +73,9 @@ def open(
     if failures:
         attrs["failures"] = failures
     labelled = {name: ("subject", as_array(values)) for name, values in coords.items()}
-    return cohort.assign_coords(labelled).assign_attrs(attrs)
+    cohort = cohort.assign_coords(labelled).assign_attrs(attrs)
+    # Files of format 1 may have positions on node alone.
+    return with_nodes(cohort, cohort) if "x" in cohort.coords else cohort
 
 
 def status(out: str | os.PathLike[str]) -> pd.DataFrame:

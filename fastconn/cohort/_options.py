@@ -6,12 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._runtime.arguments import choice, precision, random_seed, suggestion
-from .._runtime.notices import listing
+from .._analyses import declaration_of
+from .._runtime import listing, random_seed, suggestion
 from .._version import __version__
-from ..measures._connectivity import connectivity
-from ..measures._table import look_up
-from ..signals._frequencies import Span, as_freqs
 from ._digest import digest
 from ._files import absolute
 from ._job import check_source, parameters
@@ -101,10 +98,7 @@ def _check(analysis: Callable[..., Any], shared: dict[str, Any], names: set[str]
             hint = " It needs forward." if name in MODEL_FILES else suggestion(name, taken)
             raise TypeError(f"The analysis takes no option {name!r}.{hint}")
 
-    if str(getattr(analysis, "__module__", "")).startswith("fastconn."):
-        if not isinstance(shared.get("freqs"), Span | None):
-            as_freqs(shared["freqs"])
-        precision(shared.get("dtype", "float32"))
-        choice("null", shared.get("null", "pooled"), ("pooled", "pairwise"))
-    if analysis is connectivity and "measures" in shared:
-        look_up(shared["measures"])
+    if declared := declaration_of(analysis):
+        required = {name for name, given in taken.items() if given.default is given.empty}
+        if not required & (names - set(shared)):
+            declared.check({k: v for k, v in shared.items() if k not in (*MODEL_FILES, "source")})

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.arguments import repeated
-from .._runtime.notices import listing, warn
-from ..io._read_table import SUBJECT_COLUMNS, as_table, find_column
+from .._runtime import listing, repeated, warn
+from .._tables import SUBJECT_COLUMNS, as_table, find_column
 
 
 def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.DataFrame:

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.arguments import repeated
-from .._runtime.notices import listing, warn
-from .._runtime.paths import existing
-from ..io._read_table import SUBJECT_COLUMNS, find_column, read_table
-from ..signals._bids import is_bids_root
+from .._recordings import is_bids_root
+from .._runtime import existing, listing, repeated, warn
+from .._tables import SUBJECT_COLUMNS, find_column, read_table
 from ._bids import find_bids, is_bids_path
 from ._files import absolute
 

@@ -10,12 +10,19 @@ from typing import Any
 
 import pandas as pd
 
-from .._runtime.arguments import count, switch
-from .._runtime.notices import listing, warn
-from .._runtime.paths import as_path
-from .._runtime.progress import bar
-from .._runtime.tasks import LOST, Client, check_client, run_tasks
-from ..measures._connectivity import connectivity
+from .._analyses import connectivity
+from .._runtime import (
+    LOST,
+    Client,
+    as_path,
+    bar,
+    check_client,
+    count,
+    listing,
+    run_tasks,
+    switch,
+    warn,
+)
 from ._digest import digest
 from ._folder import INDEX, Entry, Index, claim, result_path, stored_key
 from ._job import Job, Outcome, work

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from .._core.arrays import Indices
-from .._runtime.limits import require_memory
-from ..io._outline import Outline, Stored, open_file
+from .._core import Indices
+from .._results import Outline, Stored, open_file
+from .._runtime import require_memory
 from ._folder import key_of
 
 _BLANK: dict[str, Any] = {"b": False, "U": "", "O": "", "S": b"", "M": "NaT", "m": "NaT"}

@@ -6,13 +6,9 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
-from .._core.arrays import Floats, Indices
-from .._runtime.arguments import count, probability
-from .._runtime.limits import require_memory
-from .._runtime.notices import listing
-from .._runtime.progress import bar
-from ..io._layout import PAIR
-from ..measures._results import describe
+from .._core import Floats, Indices
+from .._results import PAIR, describe
+from .._runtime import bar, count, listing, probability, require_memory
 
 # Two square matrices in float32 and, for the clustering, two triangles in float64.
 _BYTES_PER_EDGE_PAIR = 16

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core.arrays import Complexes, Floats
-from .._runtime.limits import serial_blas
+from .._core import Complexes, Floats
+from .._runtime import serial_blas
 from ._model import MEAN_PRODUCT, Sources
 
 MOST_MIXING = 0.99

@@ -10,7 +10,7 @@ import functools
 import numpy as np
 from scipy.special import roots_legendre
 
-from .._core.arrays import Complexes, Floats
+from .._core import Complexes, Floats
 
 #: The mean of ``|a| |b|`` for sources of unit power.
 MEAN_PRODUCT = np.pi / 4

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._runtime.notices import listing, warn
-from ..measures._symmetric import symmetric_operator
-from ..signals._recording import resolution_of
+from .._projection import symmetric_operator
+from .._recordings import resolution_of
+from .._runtime import listing, warn
 
 
 def symmetric_orthogonalize(signals: ArrayLike) -> Any:

@@ -7,19 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats, Indices
-from .._runtime import notices
-from .._runtime.limits import require_memory
-from .._runtime.notices import listing, warn
-from .._runtime.progress import bar
-from ..io._layout import PAIR
+from .._core import Floats, Indices
+from .._results import PAIR, Quantity
+from .._runtime import bar, collect_warnings, listing, require_memory, warn
 from ._inverse import invert
 
 _MEASURES = ("wpli", "phase", "oaec_log")
 _ADDED = {
-    "oaec_spurious": "Orthogonalized log-envelope correlation due to phase coupling and leakage",
-    "oaec_corrected": "Orthogonalized log-envelope correlation, spurious pattern regressed out",
-    "model_distance": "Distance of wpli exp(i phase) from the two-source model",
+    "oaec_spurious": Quantity.named("oaec_spurious"),
+    "oaec_corrected": Quantity.named("oaec_corrected"),
+    "model_distance": Quantity("Distance of wpli exp(i phase) from the two-source model"),
 }
 # The temporaries of this many connections stay in the cache.
 _CHUNK = 32_768
@@ -105,7 +102,7 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
     added = [np.empty(shape, dtype) for _ in _ADDED]
     mirror = _mirror(needed)
 
-    with notices.collect() as warnings, bar(progress, math.prod(shape[:-2]), "Leakage") as advance:
+    with collect_warnings() as warnings, bar(progress, math.prod(shape[:-2]), "Leakage") as advance:
         if not np.array_equal(np.sort(mirror), np.arange(needed.sizes["seed"])):
             warn(
                 "Not every target is a seed, so some connections are known in one direction only, "
@@ -130,8 +127,8 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
             )
 
     result = con.copy()
-    for (name, long_name), array in zip(_ADDED.items(), added, strict=True):
-        variable = xr.Variable((*outer, *inner), array, {"long_name": long_name})
+    for (name, quantity), array in zip(_ADDED.items(), added, strict=True):
+        variable = xr.Variable((*outer, *inner), array, quantity.attrs())
         result[name] = variable.transpose(..., *measured.dims)
     result.attrs["warnings"] = "\n".join(filter(None, [con.attrs.get("warnings"), *warnings]))
     return result

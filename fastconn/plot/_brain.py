@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 # Points of each curve in millimetres, as pairs of (y, z), (x, y) or (x, z).
 _CEREBRUM = (

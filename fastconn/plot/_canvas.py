@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 INK, MUTED, FAINT = "#22262b", "#666e78", "#c3c8ce"
 #: Okabe and Ito's colours, which stay apart for the colour-blind.

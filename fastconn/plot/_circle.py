@@ -6,21 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._core.arrays import Floats
-from ..io._layout import PAIR
-from ..stats._group import Group
+from .._core import Floats
+from .._results import PAIR, Group
 from . import _canvas as canvas
+from ._colours import Colours, Limits, Scale
 from ._edges import strongest
 from ._places import find_places
-from ._quantity import Colours, Limits, Scale
-from ._selection import Keep, Result, Selection
+from ._selection import AnyResult, Keep, Selection
 
 _LONGEST_NAME = 24
 _SMALLEST_FONT = 6.5
 
 
 def circle(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     n_edges: int | None = None,

@@ -8,21 +8,20 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._runtime.arguments import choice
-from ..io._layout import PAIR
-from ..stats._positions import Positions
+from .._results import PAIR, Positions
+from .._runtime import choice
 from . import _canvas as canvas
+from ._colours import Colours, Limits, Scale
 from ._edges import strongest
 from ._places import require_places
-from ._quantity import Colours, Limits, Scale
-from ._selection import Keep, Result, Selection
+from ._selection import AnyResult, Keep, Selection
 from ._views import View, set_stage
 
 _MOST_NAMED = 70
 
 
 def connectome(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     n_edges: int | None = None,

@@ -10,12 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._core.arrays import Floats
-from ..io._layout import PAIR
-from ..stats._inference import mean_and_error
+from .._core import Floats
+from .._results import PAIR, Quantity
+from ..stats import mean_and_error
 from . import _canvas as canvas
-from ._quantity import Quantity
-from ._selection import Keep, Result, Selection
+from ._colours import wrapped
+from ._selection import AnyResult, Keep, Selection
 
 _MOST_CURVES = 42
 _POWER_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "V²/Hz") | {
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 
 def spectrum(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     by: str | None = None,
@@ -76,7 +76,7 @@ def spectrum(
 
 
 def time_course(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     by: str | None = None,
@@ -163,7 +163,7 @@ def draw_curves(
         elif spread is not None:
             ax.fill_between(at, *spread[:, order], color=colour, alpha=0.17, linewidth=0)
     canvas.open_frame(ax)
-    ax.set_ylabel(quantity.wrapped(canvas.inches(ax)[1]))
+    ax.set_ylabel(wrapped(quantity.label, canvas.inches(ax)[1]))
     ax.margins(x=0.02)
     if apart:
         ax.set_xlim(-0.6, len(places) - 0.4)
@@ -171,7 +171,7 @@ def draw_curves(
         ax.axvline(0, color=canvas.MUTED, linewidth=0.8, linestyle="--")
     if not any(np.isfinite(curve.mean).any() for curve in curves):
         canvas.say_empty(ax)
-    elif quantity.name == "power":
+    elif quantity.kind == "power":
         ax.set_yscale("log")
     elif _is_near(quantity.neutral, *ax.get_ylim()):
         ax.axhline(quantity.neutral, color=canvas.MUTED, linewidth=0.8, zorder=1)
@@ -189,13 +189,13 @@ def _draw(
 ) -> Figure:
     if by == dim:
         raise ValueError(f"{dim} is the horizontal axis. Choose another name for by.")
-    if chosen.quantity.name == "power":
+    if chosen.quantity.kind == "power":
         chosen, by = _as_power(chosen, by)
     parts = split(chosen, by, label)
     curves, shade = [], ""
     for name, part in parts:
         mean, spread, meaning = _summarise(part, dim, alone=len(parts) == 1)
-        if chosen.quantity.name == "power":
+        if chosen.quantity.kind == "power":
             mean, spread = np.exp(mean), None if spread is None else np.exp(spread)
         curves.append(Curve(name, mean, spread))
         if spread is not None and np.isfinite(spread).any():
@@ -236,7 +236,7 @@ def _as_power(chosen: Selection, by: str | None) -> tuple[Selection, str | None]
     if len(set(units)) > 1:
         named = [f"{kind}, {unit}" for kind, unit in zip(types, units, strict=True)]
         array, label, by = array.assign_coords(ch_type=("node", named)), "Power", by or "ch_type"
-    quantity = replace(chosen.quantity, label=label)
+    quantity = replace(chosen.quantity, long_name=label)
     return replace(chosen, array=array, quantity=quantity, transform=_logarithm), by
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._runtime.arguments import choice
+from .._runtime import choice
 from . import _canvas as canvas
 from ._curves import Curve, draw_curves, spectral_dim, split
 from ._selection import Selection

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from .._core.arrays import Floats, Indices, Mask
-from .._runtime.arguments import count
-from ..io._layout import PAIR
-from ._quantity import Scale
+from .._core import Floats, Indices, Mask
+from .._results import PAIR
+from .._runtime import count
+from ._colours import Scale
 from ._selection import Selection
 
 
@@ -52,9 +52,9 @@ class Edges:
 def strongest(chosen: Selection, nodes: list[str], usable: Mask, n_edges: int | None) -> Edges:
     """Return the connections between usable nodes that lie farthest from the neutral value."""
     quantity = chosen.quantity
-    if quantity.cyclic or quantity.name in ("p", "p_corrected"):
+    if quantity.cyclic or quantity.kind == "p":
         raise ValueError(
-            f"The largest values of {quantity.name} are not the strongest connections. Draw it "
+            f"The largest values of {chosen.name} are not the strongest connections. Draw it "
             "with matrix or seed_map, or draw another variable here, with a mask if you like."
         )
     n = min(100, 2 * len(nodes)) if n_edges is None else count("n_edges", n_edges)
@@ -63,7 +63,7 @@ def strongest(chosen: Selection, nodes: list[str], usable: Mask, n_edges: int | 
     values = chosen.mean(*PAIR)
     possible = np.isfinite(values) & usable[seeds, None] & usable[targets]
     possible &= seeds[:, None] != targets
-    if quantity.direction != "each":
+    if not quantity.directed:
         # Of a pair that is there in both directions, keep one.
         rows, columns = np.flatnonzero(np.isin(seeds, targets)), np.full(len(nodes), -1)
         columns[targets] = np.arange(len(targets))
@@ -77,14 +77,14 @@ def strongest(chosen: Selection, nodes: list[str], usable: Mask, n_edges: int | 
     best = best[np.argsort(sizes[best], kind="stable")]
     row, column = np.unravel_index(best, values.shape)
     ends, shown = np.column_stack([seeds[row], targets[column]]), values[row, column]
-    if quantity.direction == "lead":
+    if quantity.mirrored:
         ends = np.where((shown < quantity.neutral)[:, None], ends[:, ::-1], ends)
         shown = quantity.neutral + sizes[best]
     total = int(possible.sum())
     note = f"{len(best):,} strongest of {total:,}" if len(best) < total else f"{total:,}"
     note += " connection" + "s" * (total != 1)
-    if quantity.direction == "lead":
+    if quantity.mirrored:
         note += ", arrows from the leading node"
-    elif quantity.direction == "each":
+    elif quantity.directed:
         note += ", arrows from seed to target"
-    return Edges(ends, shown, sizes[best], quantity.direction != "none", note)
+    return Edges(ends, shown, sizes[best], quantity.mirrored or quantity.directed, note)

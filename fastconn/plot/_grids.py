@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._core.arrays import Floats
+from .._core import Floats
 from . import _canvas as canvas
+from ._colours import Colours, Limits, Scale
 from ._curves import spectral_dim
-from ._quantity import Colours, Limits, Scale
-from ._selection import Keep, Result, Selection
+from ._selection import AnyResult, Keep, Selection
 
 
 def comodulogram(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     local: bool | None = None,
@@ -49,7 +49,7 @@ def comodulogram(
 
 
 def time_frequency(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     mask: Keep = None,

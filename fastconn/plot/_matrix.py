@@ -7,19 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from .._core.arrays import Floats
-from ..io._layout import PAIR
-from ..stats._group import divide
+from .._core import Floats
+from .._results import PAIR, divide
 from . import _canvas as canvas
-from ._quantity import Colours, Limits, Scale
-from ._selection import Keep, Result, Selection
+from ._colours import Colours, Limits, Scale
+from ._selection import AnyResult, Keep, Selection
 
 _MOST_CELLS = 1000
 _SMALLEST_FONT = 5
 
 
 def matrix(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     mask: Keep = None,
@@ -78,7 +77,11 @@ def matrix(
     _name_nodes(ax.yaxis, chosen.names("seed"), height)
     _name_nodes(ax.xaxis, chosen.names("target"), width)
     ax.tick_params(axis="x", labelrotation=90)
-    roles = (" (slow rhythm)", " (fast rhythm)") if chosen.quantity.name in ("cfs", "pac") else None
+    roles = (
+        (" (slow rhythm)", " (fast rhythm)")
+        if chosen.quantity.symmetry == "cross_frequency"
+        else None
+    )
     ax.set(
         ylabel="Seed" + (roles[0] if roles else ""), xlabel="Target" + (roles[1] if roles else "")
     )

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._core.arrays import Floats, Mask
-from .._runtime.arguments import choice
-from ..source._template import electrode_of, standard_electrodes
-from ..stats._group import Group, divide
-from ..stats._positions import Positions, locate
+from .._core import Floats, Mask
+from .._results import Group, Positions, divide, locate, nodes_of
+from .._runtime import choice
+from ..source import electrode_of, standard_electrodes
 from ._selection import Selection
 
 _INSIDE = {"seeg", "ecog", "dbs"}
@@ -45,15 +44,19 @@ def find_places(
     """Take the given positions, or the result's, or those of standard electrodes of these names."""
     result, group = chosen.result, Group("result", chosen.array)
     names, frame = group.nodes, frame and choice("frame", frame, ("head", "mni"))
-    types = set(map(str, result.ch_type.values.ravel())) if "ch_type" in result.coords else set()
-    inside = "source_method" in result.attrs or bool(types & _INSIDE)
+    nodes = nodes_of(result)
+    types = set(map(str, np.ravel(result.coords.get("ch_type", nodes.get("ch_type", [])))))
+    sources = "source_method" in result.attrs or (
+        "x" in nodes and nodes.x.attrs.get("space") == "source"
+    )
+    inside = sources or bool(types & _INSIDE)
     if isinstance(positions, str):
         points = _by_name(names, _montage(positions))
         if not np.isfinite(points).any():
             raise ValueError(f"The montage {positions!r} has none of the result's node names.")
         return Places(names, points, True, "head", f"positions of {positions}")
 
-    if positions is not None or ({"x", "y", "z"} <= set(result.coords) and "node" in result.dims):
+    if positions is not None or {"x", "y", "z"} <= set(nodes.coords):
         each = locate(positions, unit, result, group)
         points = divide(np.nansum(each, axis=0), np.isfinite(each).sum(axis=0)).T
         known = points[np.isfinite(points).all(axis=1)]
@@ -78,8 +81,8 @@ def require_places(
     if (places := find_places(chosen, positions, unit, frame)) is None:
         raise ValueError(
             "The result has no node positions, and its names are not those of 10-05 electrodes. "
-            "Pass the whole Dataset rather than one variable, or give positions=: a table with "
-            "name, x, y and z, or the name of an MNE montage. matrix and circle need none."
+            "Give positions=: a table with name, x, y and z, or the name of an MNE montage. "
+            "matrix and circle need none."
         )
     return places
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._core.arrays import Floats
+from .._core import Floats
 from . import _canvas as canvas
 
 

@@ -9,14 +9,13 @@ from matplotlib.patches import Polygon
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import ConvexHull
 
-from .._core.arrays import Floats
-from .._runtime.notices import listing
-from ..io._layout import PAIR
-from ..stats._positions import Positions
+from .._core import Floats
+from .._results import PAIR, Positions
+from .._runtime import listing
 from . import _canvas as canvas
+from ._colours import Colours, Limits, Scale
 from ._places import require_places
-from ._quantity import Colours, Limits, Scale
-from ._selection import Keep, Result, Selection
+from ._selection import AnyResult, Keep, Selection
 from ._views import View, set_stage
 
 # Fewer sensors leave too much to invent, and more fill the head as dots.
@@ -24,7 +23,7 @@ _INTERPOLATED = range(12, 600)
 
 
 def seed_map(
-    result: Result,
+    result: AnyResult,
     measure: str | None = None,
     *,
     seed: str | None = None,

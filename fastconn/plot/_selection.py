@@ -8,30 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats, Indices, Mask
-from .._runtime.arguments import choice, number, suggestion
-from .._runtime.notices import joined, listing
-from ..io._layout import FLAGS, PAIR
-from ..stats._group import divide, labels, places
+from .._core import Floats, Indices, Mask
+from .._results import PAIR, Quantity, divide, labels, measures_of, places
+from .._runtime import choice, joined, listing, number, suggestion
 from ._canvas import name_of
-from ._quantity import Quantity
 
-Result = xr.Dataset | xr.DataArray
+AnyResult = xr.Dataset | xr.DataArray
 Keep = str | xr.DataArray | None
 
 _PLURALS = {"freq": "frequencies", "time": "times"}
 _VALUES_AT_ONCE = 2**22
 # A frequency is taken for its neighbour within half an octave, and no further.
 _NEAR = 2**0.5
-
-
-def measures_of(result: xr.Dataset) -> list[str]:
-    """Return the variables that hold a value per connection, and are no flags."""
-    return [
-        str(name)
-        for name, array in result.data_vars.items()
-        if "target" in array.dims and array.dtype.kind == "f" and not str(name).endswith(FLAGS)
-    ]
 
 
 @dataclass(frozen=True)
@@ -52,7 +40,7 @@ class Selection:
 
     @classmethod
     def of(
-        cls, result: Result, measure: str | None, select: Mapping[str, Any], mask: Keep = None
+        cls, result: AnyResult, measure: str | None, select: Mapping[str, Any], mask: Keep = None
     ) -> "Selection":
         if isinstance(result, xr.DataArray):
             array, result = result, xr.Dataset(coords=result.coords, attrs=result.attrs)
@@ -80,11 +68,15 @@ class Selection:
             found = found if wanted is None else found.narrow(key, wanted)
         return found
 
+    @property
+    def name(self) -> str:
+        return "value" if self.array.name is None else str(self.array.name)
+
     def require(self, picture: str, *dims: str) -> None:
         if missing := [dim for dim in dims if dim not in self.array.dims]:
             raise ValueError(
                 f"{picture} needs the dimension {' and '.join(missing)}, but "
-                f"{self.quantity.name} has only: {listing(self.array.dims)}."
+                f"{self.name} has only: {listing(self.array.dims)}."
             )
 
     def size(self, dim: Hashable) -> int:
@@ -106,7 +98,7 @@ class Selection:
                 return {dim: coord.reindex(node=self.array[dim].values) for dim in ends}
         if key not in found:
             raise ValueError(
-                f"{self.quantity.name} has no {key!r} to select by.{suggestion(key, found)} "
+                f"{self.name} has no {key!r} to select by.{suggestion(key, found)} "
                 f"It has: {listing(found, most=20)}."
             )
         return found[key]
@@ -129,9 +121,10 @@ class Selection:
             return self
         diagonal = self.diagonal()
         found = replace(self, local=bool(diagonal.all() if local is None else local))
-        if self.quantity.direction == "lead" and diagonal.size > 1:
-            quantity, neutral = self.quantity.magnitude(), self.quantity.neutral
-            return replace(found, quantity=quantity, transform=lambda values: abs(values - neutral))
+        if self.quantity.mirrored and diagonal.size > 1:
+            return replace(
+                found, quantity=self.quantity.magnitude(), transform=self.quantity.strength
+            )
         return found
 
     def diagonal(self) -> Mask:
@@ -177,7 +170,7 @@ class Selection:
         if "strength" in self.result and (measure := self.result.attrs.get("measure")):
             # A density does not say by its name what it counts.
             chosen.insert(0, "local " * bool(self.result.attrs.get("local")) + str(measure))
-        mean = "geometric mean" if self.quantity.name == "power" and self.transform else "mean"
+        mean = "geometric mean" if self.quantity.kind == "power" and self.transform else "mean"
         over = [f"{mean} over {joined(averaged)}"] if averaged else []
         masked = ["masked"] * (self.mask is not None)
         return [*chosen, *self.notes, *masked, *over]
@@ -227,8 +220,7 @@ def _aligned(mask: Keep, result: xr.Dataset, array: xr.DataArray) -> xr.DataArra
     if isinstance(mask, str):
         name = choice("mask", mask, map(str, result.data_vars))
         mask = result[name]
-        is_flag = mask.dtype == bool or name.endswith(FLAGS)
-        if not is_flag and not mask.fillna(0).isin([0, 1]).all():
+        if Quantity.of(mask).kind != "flag" and not mask.fillna(0).isin([0, 1]).all():
             raise TypeError(
                 f"mask must be True for what to show, but {name} holds other numbers. Compare it "
                 f"with a limit, as in mask=result.{name} < 0.05."

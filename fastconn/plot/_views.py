@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.path import Path
 
-from .._core.arrays import Floats
-from .._runtime.arguments import choice
-from .._runtime.notices import warn
-from ..signals._from_mne import head_to_mni
+from .._core import Floats
+from .._recordings import head_to_mni
+from .._runtime import choice, warn
 from . import _canvas as canvas
 from ._brain import BOX, SIDES
 from ._places import Places, head_centre

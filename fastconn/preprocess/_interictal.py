@@ -6,17 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Mask
-from .._runtime.arguments import portion, positive
-from .._runtime.limits import threads
-from .._runtime.notices import warn
-from .._runtime.progress import bar
-from ..signals import _segments
-from ..signals._clean import read_clean
-from ..signals._frequencies import choose_wavelets
-from ..signals._inputs import open_recording
-from ..signals._picks import Picks
-from ..signals._streams import WaveletStream
+from .._core import Mask
+from .._recordings import Picks, intervals, open_recording, read_clean
+from .._runtime import bar, portion, positive, threads, warn
+from .._transforms import FilteredStream, Morlet, as_span_or_freqs
 from ._raw import as_raw
 
 _N_BANDS, _N_CYCLES, _STEP = 18, 5, 0.5
@@ -71,16 +64,16 @@ def interictal_annotations(
     if freqs is None:
         freqs = np.geomspace(3, min(150, sfreq / 3), _N_BANDS)
     signals = read_clean(recording, np.dtype(np.float32), n_threads)
-    wavelets = choose_wavelets(freqs, sfreq, signals.segments, _N_CYCLES, _STEP, at_least=2)
+    wavelets = Morlet(_N_CYCLES, _STEP).plan(as_span_or_freqs(freqs), sfreq, signals.segments)
 
     n_bands = np.zeros((math.ceil(signals.n_times / length), len(signals.nodes)), int)
     with bar(progress, len(wavelets), "Interictal events") as advance:
         for wavelet in wavelets:
-            stream = WaveletStream(signals, wavelet, n_threads)
+            stream = wavelet.stream(signals, n_threads)
             n_bands += _exceeding(stream, length, len(n_bands), threshold)
             advance(1)
     shares = (n_bands > len(wavelets) / 2)[:, signals.unit > 0].mean(axis=1)
-    spans = np.minimum(_segments.runs(shares >= share) * length, signals.n_times) / sfreq
+    spans = np.minimum(intervals.runs(shares >= share) * length, signals.n_times) / sfreq
 
     annotations = opened.annotations.copy()
     annotations.append(spans[:, 0] + opened.first_time, np.diff(spans)[:, 0], "BAD_interictal")
@@ -90,7 +83,7 @@ def interictal_annotations(
     return annotations
 
 
-def _exceeding(stream: WaveletStream, length: int, n_windows: int, threshold: float) -> Mask:
+def _exceeding(stream: FilteredStream, length: int, n_windows: int, threshold: float) -> Mask:
     """Return, per window and contact, whether the envelope passes the contact's limit."""
     windows = stream.samples // length
     highest = np.zeros((n_windows, stream.n_nodes))

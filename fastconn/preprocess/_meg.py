@@ -7,10 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._runtime.arguments import RandomState, count, positive, random_seed
-from .._runtime.notices import warn
-from ..signals._from_mne import channels_of
-from ..signals._picks import Picks
+from .._recordings import Picks, channels_of
+from .._runtime import RandomState, count, positive, random_seed, warn
 from ._raw import as_raw, loaded_copy
 
 

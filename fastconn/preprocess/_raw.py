@@ -5,9 +5,7 @@ from typing import Any
 
 import mne
 
-from ..signals._from_files import read_file
-from ..signals._from_mne import channels_of
-from ..signals._picks import Picks
+from .._recordings import Picks, channels_of, read_file
 
 
 def as_raw(raw: Any) -> Any:

@@ -8,13 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Floats, Indices
-from .._runtime.arguments import number
-from .._runtime.notices import listing, warn
-from ..io._read_table import as_positions
-from ..signals._from_mne import channels_of
-from ..signals._picks import Picks, select
-from ..signals._positions import WIDEST, in_metres
+from .._core import Floats, Indices
+from .._recordings import WIDEST, Picks, channels_of, in_metres, select
+from .._runtime import listing, number, warn
+from .._tables import as_positions
 from ._raw import as_raw
 
 

@@ -8,23 +8,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Floats, Mask
-from .._runtime.arguments import (
+from .._core import Floats, Mask
+from .._measures import Measure, look_up
+from .._recordings import Nodes
+from .._results import describe, new_result, node_coords
+from .._runtime import (
     RandomState,
+    bar,
     between,
     choice,
     count,
+    listing,
     number,
     positive,
     precision,
     random_seed,
+    require_memory,
 )
-from .._runtime.limits import require_memory
-from .._runtime.notices import listing
-from .._runtime.progress import bar
-from ..measures._results import describe, node_coords, pair_coords
-from ..measures._table import Measure, look_up
-from ..signals._recording import Nodes
 
 # Seven standard deviations from zero, so that values stay in every measure's range.
 _MEAN, _SPREAD = 0.35, 0.05
@@ -127,7 +127,7 @@ def cohort(
     dims = ("subject", "freq", "seed", "target")
     variables: dict[str, Any] = {"network": (dims[1:], network)}
     for measure, own, shared in zip(chosen, values, truth, strict=True):
-        variables[measure.name] = (dims, own, {"long_name": measure.description})
+        variables[measure.name] = (dims, own)
         variables[f"{measure.name}_pattern"] = (dims[1:], shared)
     nodes = Nodes(Nodes.named(None, n_nodes).names, positions=points)
     coords = {
@@ -146,7 +146,7 @@ def cohort(
         dtype=working.name,
         random_state=seed,
     )
-    return xr.Dataset(variables, coords | pair_coords(nodes, None) | node_coords(nodes), attrs)
+    return new_result(variables, coords | node_coords(nodes), attrs)
 
 
 def _patterns(n: int, n_nodes: int, similarity: float, rng: np.random.Generator) -> list[Floats]:

@@ -6,13 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Floats
-from .._runtime.arguments import RandomState, count, positive
-from .._runtime.limits import require_memory
-from ..measures._results import describe, node_coords, pair_coords
-from ..signals._picks import Picks, select
-from ..signals._recording import Nodes
-from ..source._linear import Linear
+from .._core import Floats
+from .._recordings import Nodes, Picks, select
+from .._results import describe, new_result, node_coords
+from .._runtime import RandomState, count, positive, require_memory
+from ..source import Linear
 from ._pair import Model
 
 _REACH = 3  # widths at which the grid's Gaussian is cut
@@ -145,6 +143,6 @@ def _observe(
         "mixing": (("seed", "target"), mixing, {"long_name": "Share of the target in the seed"}),
     }
     time = ("time", np.arange(model.n_times) / model.wavelet.sfreq, {"units": "s"})
-    coords = {"time": time} | pair_coords(nodes, None) | node_coords(nodes)
+    coords = {"time": time} | node_coords(nodes)
     attrs = describe(analysis, [], pair=names, **model.parameters(), **more)
-    return xr.Dataset(variables, coords, attrs)
+    return new_result(variables, coords, attrs)

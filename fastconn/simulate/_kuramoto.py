@@ -8,21 +8,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._runtime import notices
-from .._runtime.arguments import (
+from .._nulls import rayleigh_factor, triangle_test
+from .._results import describe, new_result
+from .._runtime import (
+    Client,
     RandomState,
+    bar,
     between,
+    check_client,
+    collect_warnings,
     count,
+    listing,
     precision,
     probability,
     random_seed,
+    require_memory,
+    threads,
+    warn,
 )
-from .._runtime.limits import require_memory, threads
-from .._runtime.progress import bar
-from .._runtime.tasks import Client, check_client
-from ..measures._results import describe
-from ..measures._thresholds import rayleigh_factor
-from ..measures._triangle import triangle_test
 from ._kuramoto_locking import sweep
 from ._kuramoto_model import POPULATIONS, Model, Run, integrate, working_bytes
 
@@ -181,15 +184,15 @@ def kuramoto_sweep(
     )
     variables |= {"cfs_suspect": (_PAIRS, suspect), "cfs_genuine": (_PAIRS, genuine)}
 
-    with notices.collect() as warnings:
+    with collect_warnings() as warnings:
         if out_of_reach:
-            notices.warn(
+            warn(
                 f"In {model.n_steps:,} steps even uncoupled populations look locked, so nothing "
-                f"can be significant in {notices.listing(out_of_reach)}. Raise n_steps."
+                f"can be significant in {listing(out_of_reach)}. Raise n_steps."
             )
     coords = _run_coords(runs) | {"seed": np.array(_AREAS), "target": np.array(_AREAS)}
     attrs = describe("kuramoto_sweep", warnings, **_parameters(model), alpha=alpha, n_null=n_null)
-    return xr.Dataset(variables, coords, attrs)
+    return new_result(variables, coords, attrs)
 
 
 def _model(

@@ -4,10 +4,9 @@ import functools
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.kuramoto import add_locking
-from .._runtime.progress import Advance, bar, ignore
-from .._runtime.tasks import Client, run_tasks
+from .._core import Floats
+from .._core import kuramoto as kernels
+from .._runtime import Advance, Client, bar, ignore, run_tasks
 from ._kuramoto_model import POPULATIONS, Model, Run, integrate
 
 # A run takes one thread, so a task needs many to keep a large worker busy.
@@ -39,7 +38,7 @@ def sweep(
 def _plv(model: Model, advance: Advance, runs: list[Run], n_threads: int) -> Floats:
     sums = np.zeros((len(runs), len(POPULATIONS), len(POPULATIONS), 2))
     for which, _, trace in integrate(model, runs, n_threads, advance):
-        add_locking(trace, sums[which], n_threads)
+        kernels.add_locking(trace, sums[which], n_threads)
     upper = np.linalg.norm(sums, axis=-1) / model.n_steps
     diagonal = np.eye(len(POPULATIONS), dtype=bool)
     return np.where(diagonal, np.nan, upper + upper.swapaxes(1, 2)).astype(model.dtype)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core import PANEL, Floats, Precision, aligned
 from .._core import kuramoto as kernel
-from .._core.arrays import Floats, Precision, aligned
-from .._core.dispatch import PANEL
-from .._runtime.progress import Advance
+from .._runtime import Advance
 
 POPULATIONS = ("A_low", "A_high", "B_low", "B_high")
 OWN_GAIN = 0.12

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from .._core.arrays import Complexes
-from .._runtime.arguments import RandomState, between, choice, number, positive, random_seed
-from .._runtime.limits import require_memory
-from ..signals._frequencies import choose_wavelets, warn_of_aliasing
-from ..signals._morlet import Morlet
+from .._core import Complexes
+from .._runtime import RandomState, between, choice, number, positive, random_seed, require_memory
+from .._transforms import Morlet, Wavelet, as_freqs
 
 # The exponent of frequency in the amplitude spectrum.
 _COLOURS = {"white": 0.0, "pink": -0.5}
@@ -75,7 +73,7 @@ class Model:
     amplitude: float
     phase: float
     shift: float
-    wavelet: Morlet
+    wavelet: Wavelet
     n_times: int
     noise: str
     seed: int
@@ -95,8 +93,9 @@ class Model:
     ) -> "Model":
         freq, sfreq = positive("freq", freq), positive("sfreq", sfreq)
         n_times = round(positive("duration", duration) * sfreq)
-        wavelets = choose_wavelets(freq, sfreq, np.array([[0, n_times]]), n_cycles, 1, at_least=1)
-        warn_of_aliasing(wavelets)
+        transform = Morlet(n_cycles, 1)
+        wavelets = transform.plan(as_freqs(freq), sfreq, np.array([[0, n_times]]), at_least=1)
+        transform.warn(wavelets)
         return cls(
             between("amplitude", amplitude, 0, 1),
             between("phase", phase, 0, 1),

@@ -8,11 +8,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats
-from .._runtime.arguments import RandomState, count, number, positive, random_seed
-from .._runtime.limits import require_memory
-from ..signals._picks import Picks, select
-from ..source._forward import LeadField, load_forward
+from .._core import Floats
+from .._recordings import Picks, select
+from .._runtime import RandomState, count, number, positive, random_seed, require_memory
+from ..source import LeadField, load_forward
 
 _SOURCES_AT_ONCE = 32
 

@@ -2,10 +2,12 @@
 
 from ._anatomy import nearest_node, split_labels
 from ._beamformer import Beamformer
+from ._forward import LeadField, load_forward
 from ._linear import Linear
 from ._minimum_norm import MinimumNorm
-from ._template import shell, template_forward
+from ._template import electrode_of, shell, standard_electrodes, template_forward
 
+#: What is public. The other names above are for the rooms further down.
 __all__ = [
     "Beamformer",
     "Linear",

@@ -10,10 +10,9 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats
-from .._runtime.arguments import count
-from .._runtime.notices import warn
-from ..signals._source_model import SourceModel
+from .._core import Floats
+from .._projection import SourceModel
+from .._runtime import count, warn
 from ._forward import LeadField, load_forward, location_names, subject_of
 
 Folder = str | os.PathLike[str] | None

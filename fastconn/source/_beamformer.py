@@ -7,12 +7,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core.arrays import Floats
-from .._runtime.arguments import between, choice, count
-from .._runtime.notices import listing
-from ..signals._clean import Signals
-from ..signals._recording import Nodes, Recording
-from ..signals._source_model import Design, Filters, SourceModel
+from .._core import Floats
+from .._projection import Design, Filters, SourceModel
+from .._recordings import Nodes, Recording, Signals
+from .._runtime import between, choice, count, listing
 from ._channels import Sensors, name_rows
 from ._forward import LeadField, load, load_forward
 from ._parcels import Labels, Parcels

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 _POINTS_AT_ONCE = 16
 

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 import scipy.linalg
 
-from .._core.arrays import Floats
-from .._runtime.notices import listing, warn
-from ..signals._recording import Nodes, Recording
+from .._core import Floats
+from .._recordings import Nodes, Recording
+from .._runtime import listing, warn
 
 _FIFF = mne.io.constants.FIFF
 # In metres. Less is usual between the runs of one session.

@@ -8,12 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core.arrays import Floats, Indices
-from .._runtime.notices import listing
-from .._runtime.paths import existing
-from ..signals._from_files import reading, refuse_pickles
-from ..signals._from_mne import vertex_names
-from ..signals._recording import Nodes
+from .._core import Floats, Indices
+from .._recordings import Nodes, refuse_pickles, vertex_names
+from .._runtime import existing, listing, reading
 
 
 def load(name: str, value: Any, kind: type, reader: Callable[..., Any]) -> Any:

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats
-from .._runtime.notices import listing
-from ..signals._clean import Signals
-from ..signals._from_mne import vertex_names
-from ..signals._recording import Nodes, Recording
-from ..signals._source_model import Filters, SourceModel
+from .._core import Floats
+from .._projection import Filters, SourceModel
+from .._recordings import Nodes, Recording, Signals, vertex_names
+from .._runtime import listing
 from ._channels import Sensors, check_projectors, require_all
 
 

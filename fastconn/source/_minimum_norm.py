@@ -8,16 +8,16 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
-from .._core.arrays import Floats
-from .._runtime.arguments import choice, positive
-from ..measures._table import TABLE
+from .._core import Floats
+from .._measures import TABLE
+from .._results import Quantity
+from .._runtime import choice, positive
 from ._channels import Sensors, projector_vectors
 from ._forward import along_normals, load, load_forward, location_names
 from ._linear import Linear
 from ._parcels import Labels, Parcels
 
-# Across frequencies, mixing turns coupling within a node into coupling between nodes.
-_LEAKY = {name: row.leaky for name, row in TABLE.items()} | {"cfs": True, "pac": True, "ac": True}
+_MASKED = (*TABLE, "cfs", "pac", "ac")
 
 
 class MinimumNorm(Linear):
@@ -138,7 +138,7 @@ class MinimumNorm(Linear):
         """
         faithful = self.fidelity.values >= min_fidelity
         keep = faithful[:, None] & faithful
-        if _LEAKY[choice("measure", measure, _LEAKY)]:
+        if Quantity.named(choice("measure", measure, _MASKED)).leaky:
             keep &= ~(self.cross_mixing > max_mixing * self.cross_mixing.mean()).values
         return self.cross_mixing.copy(data=keep).rename("mask")
 

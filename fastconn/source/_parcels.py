@@ -7,10 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core.arrays import Indices
-from .._runtime.notices import listing, warn
-from ..signals._picks import select
-from ..signals._recording import Nodes
+from .._core import Indices
+from .._recordings import Nodes, select
+from .._runtime import listing, warn
 from ._forward import subject_of
 
 #: MNE's Labels, or each parcel's name with the names or indices of its locations.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from .._core.arrays import Floats, Indices
+from .._core import Floats, Indices
 
 
 def reach(origin: Floats, directions: Floats, vertices: Floats, triangles: Indices) -> Floats:

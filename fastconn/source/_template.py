@@ -10,11 +10,8 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core.arrays import Floats, Indices
-from .._runtime.arguments import count, positive
-from .._runtime.notices import listing, warn
-from .._runtime.paths import existing
-from ..signals._from_files import reading
+from .._core import Floats, Indices
+from .._runtime import count, existing, listing, positive, reading, warn
 from . import _bem, _surfaces
 from ._channels import refuse_derivations
 

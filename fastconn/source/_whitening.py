@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._core.arrays import Floats
-from .._runtime.notices import listing, warn
-from ..signals import _segments
-from ..signals._clean import Signals
+from .._core import Floats
+from .._recordings import Signals, intervals
+from .._runtime import listing, warn
 from ._channels import projector_vectors
 
 _PIECE = 2048
@@ -51,7 +50,7 @@ def broadband_covariance(signals: Signals) -> Floats:
             total += piece.T @ piece
             level, summed = piece[-1], summed + piece.sum(axis=0)
         total -= np.outer(summed, summed) / (last - first)
-    n_samples = _segments.lengths(signals.segments).sum()
+    n_samples = intervals.lengths(signals.segments).sum()
     covariance: Floats = total / n_samples * np.outer(signals.unit, signals.unit)
     return covariance
 
@@ -91,7 +90,7 @@ def _covariance_of_steps(signals: Signals) -> tuple[Floats, int]:
         for first, last in signals.segments.tolist()
         for start in range(first + 1, last, _PIECE)
     ]
-    skip = max(1, int(_segments.lengths(signals.segments).sum()) // (_PIECES_FOR_RANK * _PIECE))
+    skip = max(1, int(intervals.lengths(signals.segments).sum()) // (_PIECES_FOR_RANK * _PIECE))
     total, n_samples = np.zeros((len(signals.nodes),) * 2), 0
     for start, stop in pieces[::skip]:
         steps = signals.steps(start, stop)

@@ -2,13 +2,16 @@
 
 from ._classes import distance_bins, node_classes
 from ._compare import compare_groups
+from ._correlations import unit_rows
 from ._density import connection_density
+from ._distances import node_distances
 from ._hubs import correlate_maps, hubs
-from ._positions import node_distances
-from ._scores import correlate_scores
+from ._inference import fdr, mean_and_error
+from ._scores import correlate_scores, score_table
 from ._seed_maps import seed_maps
 from ._similarity import pattern_similarity
 
+#: What is public. The other names above are for the rooms further down.
 __all__ = [
     "compare_groups",
     "connection_density",

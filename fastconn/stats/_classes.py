@@ -9,16 +9,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core.arrays import Floats, Indices
-from .._runtime import notices
-from .._runtime.arguments import RandomState, choice, count
-from .._runtime.notices import listing, warn
-from .._runtime.progress import Advance, bar
-from ..signals._positions import WIDEST
-from ._group import Connections, Group
-from ._positions import Positions, distances, locate
+from .._core import Floats, Indices
+from .._recordings import WIDEST
+from .._results import (
+    Connections,
+    Group,
+    Positions,
+    Table,
+    categories,
+    distances,
+    locate,
+    numbers,
+    per_node,
+)
+from .._runtime import Advance, RandomState, bar, choice, collect_warnings, count, listing, warn
 from ._summary import Summary
-from ._tables import Table, categories, numbers, per_node
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -65,7 +70,7 @@ def distance_bins(
     summary = Summary(result, measure, mask, weights, n_resamples, random_state)
     group, wanted = summary.group, _check_bins(bins)
     with (
-        notices.collect() as warnings,
+        collect_warnings() as warnings,
         bar(progress, 2 * len(group.subjects), "Distance bins") as advance,
     ):
         points = locate(positions, unit, result, group)
@@ -142,7 +147,7 @@ def node_classes(
         return np.where(group.diagonal, -1, lookup[group.ends(codes[subject])])
 
     titles = [f"{names[seed]}-{names[target]}" for seed, target in pairs]
-    with notices.collect() as warnings, bar(progress, len(codes), "Node classes") as advance:
+    with collect_warnings() as warnings, bar(progress, len(codes), "Node classes") as advance:
         found = summary.compute(classify, "classes", titles, advance)
     found = found.assign_coords(
         seed_class=("classes", [names[seed] for seed, _ in pairs]),

@@ -8,15 +8,23 @@ import numpy as np
 import xarray as xr
 from scipy.stats import binom
 
-from .._core.arrays import Floats, Indices
-from .._runtime import notices
-from .._runtime.arguments import RandomState, choice, count, probability, random_seed, switch
-from .._runtime.limits import require_memory, threads
-from .._runtime.notices import listing, warn
-from .._runtime.parallel import thread_map
-from .._runtime.progress import bar
-from ..measures._results import describe
-from ._group import Connections, Group, divide, labels, places
+from .._core import Floats, Indices
+from .._results import Connections, Group, describe, divide, labels, new_result, places
+from .._runtime import (
+    RandomState,
+    bar,
+    choice,
+    collect_warnings,
+    count,
+    listing,
+    probability,
+    random_seed,
+    require_memory,
+    switch,
+    thread_map,
+    threads,
+    warn,
+)
 from ._inference import fdr
 from ._rank_tests import mann_whitney, signed_rank
 
@@ -86,7 +94,7 @@ def compare_groups(
     n_permutations, seed = count("n_permutations", n_permutations), random_seed(random_state)
     n_threads, order = threads(n_threads), _match_cells(first, second)
     seeds, targets = _match_nodes(first, second)
-    with notices.collect() as warnings:
+    with collect_warnings() as warnings:
         partners = _partners(first, second) if paired else np.arange(len(second.subjects))
     signs = _signs(len(first.subjects), len(partners), paired, seed, n_permutations)
     signs = signs if correction == "max" else signs[:1]
@@ -95,7 +103,7 @@ def compare_groups(
 
     maps, largest = np.full((3, *shape), np.nan), np.zeros(len(signs), np.float32)
     n_different, n_increased = (np.zeros(first.cell_shape, np.int64) for _ in range(2))
-    corrected, test = np.full(shape, np.nan), partial(_test, paired, a.name == "phase", signs)
+    corrected, test = np.full(shape, np.nan), partial(_test, paired, first.quantity.cyclic, signs)
     total = np.prod(first.cell_shape)
     with thread_map(n_threads) as each, bar(progress, float(total), "Comparing") as advance:
         for cell, where in first.cells():
@@ -126,9 +134,9 @@ def compare_groups(
     direction_p = _direction_p(share, np.minimum(n_different, dof))
     dims = (*first.cell_dims, "seed", "target")
     variables = {
-        "difference": (dims, difference),
-        "p": (dims, p),
-        "p_corrected": (dims, corrected),
+        "difference": (dims, difference, first.quantity.contrast("difference").attrs()),
+        "p": (dims, p, first.quantity.derived("p-value", "p").attrs()),
+        "p_corrected": (dims, corrected, first.quantity.derived("Corrected p-value", "p").attrs()),
         "n_different": (first.cell_dims, n_different),
         "share_increased": (first.cell_dims, share),
         "direction_p": (first.cell_dims, direction_p),
@@ -147,7 +155,7 @@ def compare_groups(
         n_subjects=[len(first.subjects), len(partners)],
         **drawn,
     )
-    return xr.Dataset(variables, {**first.coords(), "seed": seeds, "target": targets}, attrs)
+    return new_result(variables, {**first.coords(), "seed": seeds, "target": targets}, attrs, a, b)
 
 
 def _match_cells(first: Group, second: Group) -> dict[Hashable, Indices]:

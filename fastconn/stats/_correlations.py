@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.stats import rankdata
 
-from .._core.arrays import Floats, Mask
-from ._group import divide
+from .._core import Floats, Mask
+from .._results import divide
 from ._inference import centre
 
 #: The variance of Fisher's z is 1 / (n - 3).

@@ -3,12 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from .._runtime import notices
-from .._runtime.arguments import RandomState, switch
-from .._runtime.progress import bar
-from ._group import Connections
+from .._results import Connections, Table
+from .._runtime import RandomState, bar, collect_warnings, switch
 from ._summary import Summary
-from ._tables import Table
 
 
 def connection_density(
@@ -62,7 +59,7 @@ def connection_density(
         # The triangle test says nothing of coupling within a node.
         summary.flags.pop("genuine", None)
     chosen = np.where(group.diagonal == bool(local), 0, -1)
-    with notices.collect() as warnings, bar(progress, len(group.subjects), "Density") as advance:
+    with collect_warnings() as warnings, bar(progress, len(group.subjects), "Density") as advance:
         found = summary.compute(lambda _: chosen, "network", [0], advance)
     attrs = summary.describe("connection_density", warnings, local=bool(local))
     return found.isel(network=0, drop=True).assign_attrs(attrs)

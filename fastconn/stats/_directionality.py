@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import Floats, Indices
-from .._runtime.parallel import Map
-from .._runtime.progress import Advance
+from .._core import Floats, Indices
+from .._runtime import Advance, Map
 
 # The most values in one temporary array.
 _CHUNK = 2**20

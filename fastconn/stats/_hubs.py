@@ -8,18 +8,35 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core.arrays import Floats, Indices
-from .._runtime import notices
-from .._runtime.arguments import RandomState, count, probability, random_seed, switch
-from .._runtime.limits import require_memory, threads
-from .._runtime.notices import listing, warn
-from .._runtime.parallel import thread_map
-from .._runtime.progress import bar
-from ..measures._results import describe
+from .._core import Floats, Indices
+from .._results import (
+    Connections,
+    Group,
+    Table,
+    categories,
+    describe,
+    divide,
+    labels,
+    new_result,
+    per_node,
+    places,
+)
+from .._runtime import (
+    RandomState,
+    bar,
+    collect_warnings,
+    count,
+    listing,
+    probability,
+    random_seed,
+    require_memory,
+    switch,
+    thread_map,
+    threads,
+    warn,
+)
 from ._directionality import compare_directions
-from ._group import Connections, Group, divide, labels, places
 from ._inference import fdr, spearman
-from ._tables import Table, categories, per_node
 from ._tally import flags_of
 
 # Frequencies are read together up to this many values, so that they share permutations.
@@ -123,7 +140,7 @@ def hubs(
     dims = (*group.cell_dims, "region")
     (n_fast, n_slow), (as_fast, as_slow) = links.by_region(possible), links.by_region(significant)
     variables = {"degree": (dims, divide(as_fast + as_slow, n_fast + n_slow))}
-    with notices.collect() as warnings:
+    with collect_warnings() as warnings:
         if directed:
             difference, p = links.square(difference, -difference), links.square(p, p)
             balance = np.where(p <= alpha, np.sign(difference), 0).sum(axis=-1)
@@ -152,7 +169,7 @@ def hubs(
         n_permutations=n_permutations,
         random_state=seed,
     )
-    return xr.Dataset(variables, coords, attrs)
+    return new_result(variables, coords, attrs)
 
 
 def correlate_maps(a: xr.DataArray, b: xr.DataArray, *, dim: str = "region") -> xr.Dataset:
@@ -193,7 +210,7 @@ def correlate_maps(a: xr.DataArray, b: xr.DataArray, *, dim: str = "region") -> 
     a, b = (x.transpose(..., dim) for x in xr.broadcast(*xr.align(a, b, join="exact")))
     rho, p, n = spearman(a.values, b.values)
     found = {"rho": rho, "p": p, "p_corrected": fdr(np.asarray(p)), "n_regions": n}
-    return xr.Dataset(
+    return new_result(
         {name: (a.dims[:-1], values) for name, values in found.items()},
         {name: coord.variable for name, coord in a.coords.items() if dim not in coord.dims},
         describe("correlate_maps", []),

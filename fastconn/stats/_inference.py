@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special, stats
 
-from .._core.arrays import Floats, Indices, Mask
-from ._group import divide
+from .._core import Floats, Indices, Mask
+from .._results import divide
 
 #: With fewer subjects a t-test has at most one degree of freedom.
 FEWEST_SUBJECTS = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from .._core.arrays import Floats, Mask
-from ._group import divide
+from .._core import Floats, Mask
+from .._results import divide
 from ._inference import centre, wilcoxon
 
 # As in SciPy: with so few in a group and no ties, the normal approximation is not used.

@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.arrays import Floats
-from .._runtime import notices
-from .._runtime.arguments import RandomState, count, probability, random_seed
-from .._runtime.notices import listing, warn
-from .._runtime.progress import bar
-from ..io._read_table import SUBJECT_COLUMNS, as_table, find_column
-from ..measures._results import describe
-from ._group import Connections, Group
+from .._core import Floats
+from .._results import Connections, Group, Table, describe, new_result, per_subject
+from .._runtime import (
+    RandomState,
+    bar,
+    collect_warnings,
+    count,
+    listing,
+    probability,
+    random_seed,
+    warn,
+)
+from .._tables import SUBJECT_COLUMNS, as_table, find_column
 from ._inference import fdr, spearman
-from ._tables import Table, per_subject
 from ._tally import off_diagonal, tally
 
 # With fewer, even a perfect rank correlation comes by chance more than once in twenty.
@@ -72,7 +76,7 @@ def correlate_scores(
     group.require_subjects(_FEWEST_SUBJECTS, "Correlating with scores")
     alpha, n_permutations = probability("alpha", alpha), count("n_permutations", n_permutations)
     seed, n = random_seed(random_state), len(group.subjects)
-    with notices.collect() as warnings:
+    with collect_warnings() as warnings:
         names, table = score_table(scores, result, group)
 
     with bar(progress, 2 * n, "Scores") as advance:
@@ -112,7 +116,7 @@ def correlate_scores(
         n_permutations=n_permutations,
         random_state=seed,
     )
-    return xr.Dataset(variables, {"score": names, **group.coords()}, attrs)
+    return new_result(variables, {"score": names, **group.coords()}, attrs)
 
 
 def _correlate(cells: Floats, scores: Floats) -> tuple[Floats, Floats, Any]:

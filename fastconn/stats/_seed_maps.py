@@ -5,11 +5,9 @@ import math
 import numpy as np
 import xarray as xr
 
-from .._runtime.limits import require_memory
-from .._runtime.progress import bar
-from ..measures._results import describe
+from .._results import Connections, Group, describe, new_result
+from .._runtime import bar, require_memory
 from ._correlations import unit_rows
-from ._group import Connections, Group
 from ._inference import above_zero, fdr, mean_and_error
 from ._similarity import check_patterns
 
@@ -57,8 +55,9 @@ def seed_maps(
             del values
 
     found = {"z": z, "p": p, "p_corrected": p_corrected, "n_subjects": n_subjects}
-    return xr.Dataset(
+    return new_result(
         {name: ((*group.cell_dims, "seed", "target"), array) for name, array in found.items()},
         group.coords("seed", "target"),
         describe("seed_maps", [], measure=str(a.name), masked=mask is not None),
+        a,
     )

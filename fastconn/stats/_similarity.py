@@ -7,15 +7,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats, Indices, Mask
-from .._runtime.arguments import choice, probability
-from .._runtime.limits import require_memory, threads
-from .._runtime.notices import listing, warn
-from .._runtime.parallel import thread_map
-from .._runtime.progress import bar
-from ..measures._results import describe
+from .._core import Floats, Indices, Mask
+from .._results import Connections, Group, describe, divide, labels, new_result, places
+from .._runtime import bar, choice, listing, probability, require_memory, thread_map, threads, warn
 from ._correlations import FEWEST_TARGETS, pearson, spearman
-from ._group import Connections, Group, divide, labels, places
 from ._inference import FEWEST_SUBJECTS, above_zero, fdr, mean_and_error, normality
 
 _METHODS = {"pearson": pearson, "spearman": spearman}
@@ -119,7 +114,7 @@ def pattern_similarity(
         alpha=alpha,
     )
     variables = {name: (dims, np.moveaxis(values, 0, -1)) for name, values in found.items()}
-    return xr.Dataset(variables, first.coords("seed"), attrs)
+    return new_result(variables, first.coords("seed"), attrs, a)
 
 
 def check_patterns(group: Group, purpose: str) -> None:
@@ -128,7 +123,7 @@ def check_patterns(group: Group, purpose: str) -> None:
         raise ValueError(
             f"{purpose} needs at least {FEWEST_TARGETS} targets beside the seed, not {most}."
         )
-    if group.array.name == "phase":
+    if group.quantity.cyclic:
         warn(f"{purpose} takes phase for a line, not a circle. Give its cosine, or imcoh.")
     require_memory(
         3 * group.array.dtype.itemsize * len(group.subjects) * group.diagonal.size,

@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats
-from .._runtime.arguments import RandomState, count, random_seed
-from .._runtime.notices import listing, warn
-from .._runtime.progress import Advance
-from ..measures._results import describe
-from ._group import Connections, Group, divide
+from .._core import Floats
+from .._results import Connections, Group, Table, describe, divide, new_result, per_subject
+from .._runtime import Advance, RandomState, count, listing, random_seed, warn
 from ._inference import fdr, wilcoxon
-from ._tables import Table, per_subject
 from ._tally import Classify, alpha_of, flags_of, tally
 
 _LONG_NAMES = {
@@ -69,7 +65,9 @@ class Summary:
         if group.single:
             for name, values in found.quantities.items():
                 variables[name] = (dims, values[0], {"long_name": _LONG_NAMES[name]})
-            return xr.Dataset(variables | {"n_connections": (dims, found.n_connections[0])}, coords)
+            return new_result(
+                variables | {"n_connections": (dims, found.n_connections[0])}, coords, None
+            )
 
         weights = found.n_nodes.astype(float) if self._weights is None else self._weights
         pairs = list(combinations(range(len(names)), 2))
@@ -86,7 +84,7 @@ class Summary:
                 coords["comparison"] = [f"{names[i]} vs {names[j]}" for i, j in pairs]
         variables["n_connections"] = (("subject", *dims), found.n_connections)
         variables["weight"] = ("subject", weights)
-        return xr.Dataset(variables, coords)
+        return new_result(variables, coords, None)
 
     def describe(self, analysis: str, warnings: list[str], **more: Any) -> dict[str, Any]:
         return describe(analysis, warnings, **self._parameters, **more)

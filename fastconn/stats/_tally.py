@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Floats, Indices
-from .._runtime.arguments import probability
-from .._runtime.progress import Advance
-from ..io._layout import FLAGS
-from ..measures._table import TABLE
-from ._group import Group, divide
+from .._core import Floats, Indices
+from .._results import FLAGS, Group, divide
+from .._runtime import Advance, probability
 
 #: From a subject's index to the class of each connection ``(seeds, targets)``; -1 is none.
 Classify = Callable[[int], Indices]
@@ -53,11 +50,9 @@ def tally(
     shape = (len(group.subjects), n_classes, *group.cell_shape)
     counts = {name: np.zeros(shape) for name in ("possible", *flags)}
     totals, n_nodes = np.zeros(shape), np.zeros(len(group.subjects), np.int64)
-    measure = TABLE.get(str(group.array.name))
     for subject in range(len(group.subjects)):
         where: dict[Hashable, Any] = {"subject": subject}
-        values = group.values(where)
-        values = measure.strength(values) if measure else values
+        values = group.quantity.strength(group.values(where))
         possible = np.isfinite(values)
         raised = {name: group.shares(flag, where) for name, flag in flags.items()}
         classes = classify(subject)

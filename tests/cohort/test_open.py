@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import fastconn as fc
-from fastconn.io import _outline
+from fastconn._results import _lazy_files
 
 
 def joined(results):
@@ -49,8 +49,10 @@ def test_subjects_are_aligned_by_name_and_frequency(uneven, rng):
 
 
 def test_only_what_is_asked_for_is_read(uneven, out, monkeypatch):
-    pieces, read = [], _outline.Stored.read
-    monkeypatch.setattr(_outline.Stored, "read", lambda *a: pieces.append(read(*a)) or pieces[-1])
+    pieces, read = [], _lazy_files.Stored.read
+    monkeypatch.setattr(
+        _lazy_files.Stored, "read", lambda *a: pieces.append(read(*a)) or pieces[-1]
+    )
     chosen = fc.cohort.open(out).imcoh.sel(subject="b").sel(freq=8)
     assert not pieces
     chosen.load()

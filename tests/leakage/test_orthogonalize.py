@@ -4,7 +4,7 @@ import xarray as xr
 from mne_connectivity import symmetric_orth
 
 import fastconn as fc
-from fastconn.measures._symmetric import symmetric_operator
+from fastconn._projection import symmetric_operator
 
 
 @pytest.fixture

@@ -77,3 +77,13 @@ def test_imports_point_up_the_layout():
         if order.index(imported) > order.index(path.parent.name)
     ]
     assert not wrong
+
+
+def test_rooms_are_entered_by_their_doors():
+    wrong = [
+        f"{path.relative_to(ROOT)}: {line.strip()}"
+        for path in ROOT.glob("fastconn/*/*.py")
+        for line in path.read_text().splitlines()
+        if re.match(r"\s*from \.\.\w+(\.| import _)(?!_version__)", line)
+    ]
+    assert not wrong

@@ -7,9 +7,9 @@ import xarray as xr
 from checks import ALL, assert_measures, complex_noise
 
 import fastconn as fc
-from fastconn.measures import _sums
-from fastconn.measures._table import TABLE
-from fastconn.signals import _streams
+from fastconn._measures import TABLE
+from fastconn._pairs import _accumulate
+from fastconn._transforms import _streams
 
 DTYPES = ["float32", "float64"]
 
@@ -64,14 +64,14 @@ def test_sizes_around_tiles(rng, simd, shape):
 
 
 def test_no_measure_pays_for_a_pass_that_it_does_not_need():
-    counts = {name: len(_sums.choose_passes(row.needs)) for name, row in TABLE.items()}
+    counts = {name: len(_accumulate.choose_passes(row.needs)) for name, row in TABLE.items()}
     assert {name for name, n in counts.items() if n > 1} == {"ciplv", "oaec_regression"}
 
 
 def test_blocks_and_batches_do_not_matter(mixed, monkeypatch):
     coefs, expected = mixed
     monkeypatch.setattr(_streams, "_BLOCK_VALUES", 1)
-    monkeypatch.setattr(_sums, "_WORK_PER_CALL", 1)
+    monkeypatch.setattr(_accumulate, "_WORK_PER_CALL", 1)
     assert_measures(fc.coupling(coefs, ALL, dtype="float64"), expected, "float64")
 
 

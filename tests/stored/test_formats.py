@@ -1,5 +1,7 @@
 """Files that an earlier release wrote. Never write them again: a new format gets a new folder."""
 
+import functools
+import json
 import shutil
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from checks import as_raw
 
 import fastconn as fc
 from fastconn.classify import _checkpoint
+from fastconn.cli import main
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 ATTRS = {"none": None, "yes": True, "pair": (1, 2.5), "map": {"a": [1]}, "text": "µV"}
@@ -81,3 +84,39 @@ def test_a_cohort():
     assert stored.subject.values.tolist() == ["007", "a/b"]
     assert stored.age.values.tolist() == [20, 31]
     np.testing.assert_allclose(stored.wpli, [connectivity().wpli, connectivity(9).wpli], atol=1e-5)
+
+
+def settings_in(folder):
+    return json.loads((folder / "cohort.json").read_text())["settings"]
+
+
+def test_a_cohort_resumes(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "cohort-of-arrays", tmp_path / "cohort")
+    recordings = {"a": irregular(3, 2000), "b": irregular(3, 2000, start=9)}
+    summary = fc.cohort.run(recordings, folder, freqs=[10, 20], measures="wpli", sfreq=200)
+    assert summary.status.tolist() == ["skipped", "done"]
+    expected = [connectivity().wpli, connectivity(9).wpli]
+    np.testing.assert_allclose(fc.cohort.open(folder).wpli, expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+def test_the_same_calls_have_the_same_keys(tmp_path):
+    """Otherwise a rerun would compute every finished subject again."""
+    calls = {
+        "cross_frequency": (fc.cross_frequency, {"ratios": [2, 3]}),
+        "time_resolved": (fc.time_resolved, {"window": 2}),
+        "event_related": (fc.event_related, {}),
+        "peak_locked": (fc.peak_locked, {"slow": 0, "fast": 1, "freq": 10, "ratio": 3}),
+        "partial": (functools.partial(fc.connectivity, n_cycles=4), {}),
+        "source": (fc.connectivity, {"source": fc.source.Linear(np.eye(2), ["0", "1"])}),
+    }
+    np.save(path := tmp_path / "a.npy", np.zeros((2, 50)))
+    stored = json.loads((FORMAT_1 / "cohort-settings.json").read_text())
+    for number, (name, expected) in enumerate(stored.items()):
+        folder = tmp_path / str(number)
+        if name in calls:
+            fc.cohort.run([path], folder, calls[name][0], sfreq=100, **calls[name][1])
+        else:
+            with pytest.raises(SystemExit):
+                main(["cohort", str(path), "-o", str(folder), "--sfreq", "100", *name.split()])
+        assert settings_in(folder) == expected, name

@@ -1,0 +1,11 @@
+"""One pipeline, and a short file for each public analysis."""
+
+from ._connectivity import connectivity
+from ._coupling import coupling
+from ._cross_frequency import cross_frequency
+from ._declaration import ANALYSES, Analysis, declaration_of
+from ._event_related import event_related
+from ._parameters import Description, descriptions
+from ._peak_locked import peak_locked
+from ._time_resolved import time_resolved
+from ._wavelet_transform import Band, wavelet_transform

@@ -1,0 +1,150 @@
+"""Computing the cells of a cross-frequency analysis."""
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from .._core import Floats, Indices, Mask
+from .._measures import TABLE, Measure, fill_matrices
+from .._nulls import Test
+from .._recordings import Signals
+from .._runtime import Advance
+from .._transforms import Grid, StoredBand, StoredStream, Stream, Wavelet
+from ._cross_frequency_plan import Cell, CellPlan
+from ._pipeline import Job
+
+_SAMPLES_PER_CYCLE = 5
+_LEAST_CACHE_BYTES = 2**27
+# The triangle test calls wPLI significant from z = 2 on: a laxer test prunes more.
+WPLI_ALPHA = 2 * NormalDist().cdf(-2)
+_KINDS = ("cfs", "pac", "ac", "sync")
+
+#: A matrix, and where it is significant if that was asked.
+Found = tuple[Floats, Mask | None]
+
+
+def fast_grid(high: Wavelet, segments: Indices) -> Grid:
+    stride = max(1, round(high.sfreq / (_SAMPLES_PER_CYCLE * high.freq)))
+    return Grid.within(segments, high.margin, stride)
+
+
+def cache_bytes(signal_bytes: int) -> int:
+    return max(_LEAST_CACHE_BYTES, signal_bytes // 3)
+
+
+class CellRunner:
+    """Fills `values` and `significant`, which hold one array of all cells per name."""
+
+    def __init__(
+        self,
+        job: Job,
+        plan: CellPlan,
+        names: list[str],
+        sync: Measure,
+        test: Test | None,
+        mask: Mask,
+    ) -> None:
+        self.projector, self.nodes, self.plan = job.projector, job.nodes, plan
+        self.sync, self.test, self.mask = sync, test, mask
+        self.segments, self.dtype = job.segments, job.dtype
+        cells, pairs = plan.high_freqs.shape, mask.shape
+        shapes = {name: (*cells[: 1 if name == "sync_low" else 2], *pairs) for name in names}
+        self.values = {name: np.full(shape, np.nan, self.dtype) for name, shape in shapes.items()}
+        self.significant = {name: np.zeros(shape, bool) for name, shape in shapes.items() if test}
+        self.copies = [np.empty((0, 2), np.int64)]
+
+        self._uses = Counter([cell.low for cell in plan.cells] * (1 + ("pac" in names)))
+        self._uses.update({cell.high for cell in plan.cells})
+        self._stored: dict[Wavelet, StoredBand] = {}
+        self._synchrony: dict[Wavelet, Found] = {}
+
+    def run(self, advance: Advance) -> None:
+        """Take the cells of one fast band together, so that it is computed once."""
+        for wavelet, group in itertools.groupby(self.plan.cells, lambda cell: cell.high):
+            cells, grid = list(group), fast_grid(wavelet, self.segments)
+            high = self._band(wavelet)
+            for cell in cells:
+                self._keep(cell, self._phases(cell, self._band(cell.low), high, grid))
+                advance(len(grid))
+            envelope = high.envelope(grid, self.nodes) if "pac" in self.values else None
+            # The fast band is the largest array, and makes way for those of the envelope.
+            del high
+            if envelope is not None:
+                for cell in cells:
+                    self._keep(cell, self._envelopes(cell, self._band(cell.low), grid, envelope))
+            del envelope
+
+    def _phases(
+        self, cell: Cell, low: StoredBand, high: StoredBand, fast: Grid
+    ) -> dict[str, Found]:
+        found: dict[str, Found] = {}
+        if "sync_low" in self.values:
+            found["sync_low"] = self._sync(low)
+        if "sync_high" in self.values:
+            found["sync_high"] = self._sync(high)
+        if "cfs" in self.values and len(grid := fast.trimmed(cell.low.margin)) > 1:
+            found["cfs"] = self._couple("cfs", cell, low.at(grid, cell.ratio), high.at(grid))
+        return found
+
+    def _envelopes(
+        self, cell: Cell, low: StoredBand, fast: Grid, envelope: Signals
+    ) -> dict[str, Found]:
+        found: dict[str, Found] = {}
+        slow = replace(cell.low, sfreq=envelope.sfreq)
+        if len(grid := fast.trimmed(cell.low.margin, every=slow.stride)) > 1:
+            firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
+            on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
+            targets = StoredStream(slow.stream(envelope, self.projector.n_threads, on_envelope))
+            found["pac"] = self._couple("pac", cell, low.at(grid), targets)
+            if "ac" in self.values:
+                found["ac"] = self._couple("ac", cell, None, targets)
+        return found
+
+    def _keep(self, cell: Cell, found: dict[str, Found]) -> None:
+        for name, (values, significant) in found.items():
+            index = cell.index[: self.values[name].ndim - 2]
+            self.values[name][index] = values
+            if significant is not None:
+                self.significant[name][index] = significant
+
+    def _band(self, wavelet: Wavelet) -> StoredBand:
+        """Compute a band, and keep it for its later cells if there is room."""
+        band = self._stored.pop(wavelet, None) or self.projector.stored(wavelet)
+        self._uses[wavelet] -= 1
+        held = sum(other.stored.whole.nbytes for other in (band, *self._stored.values()))
+        if self._uses[wavelet] and held <= cache_bytes(self.projector.signals.diffs.nbytes):
+            self._stored[wavelet] = band
+        return band
+
+    def _sync(self, band: StoredBand) -> Found:
+        if band.wavelet not in self._synchrony:
+            test = self.test
+            if test and self.sync.name == "wpli":
+                test = replace(test, alpha=max(test.alpha, WPLI_ALPHA))
+            key = (_KINDS.index("sync"), band.wavelet.freq)
+            self._synchrony[band.wavelet] = self._measure(
+                self.sync, None, band.at(band.grid), test, key
+            )
+        return self._synchrony[band.wavelet]
+
+    def _couple(self, kind: str, cell: Cell, seeds: Stream | None, targets: Stream) -> Found:
+        key = (_KINDS.index(kind), cell.low.freq, cell.ratio)
+        return self._measure(TABLE["plv"], seeds, targets, self.test, key)
+
+    def _measure(
+        self,
+        measure: Measure,
+        seeds: Stream | None,
+        targets: Stream,
+        test: Test | None,
+        key: tuple[float, ...],
+    ) -> Found:
+        matrix = np.empty(self.mask.shape, self.dtype)
+        self.copies.append(fill_matrices(targets, seeds, [measure], [matrix]).copies)
+        matrix[~self.mask] = np.nan
+        if test is None:
+            return matrix, None
+        return matrix, test.significant(seeds or targets, targets, [measure], [matrix], key)[0]

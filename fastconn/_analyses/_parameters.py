@@ -1,0 +1,78 @@
+"""The parameters that analyses share, described once."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = """
+Parameters
+----------
+data : Raw | Epochs | SourceEstimate | list of SourceEstimate | path | array
+    The recording. An array is ``(nodes, times)`` or ``(epochs, nodes, times)``.
+freqs : array of float, optional
+    In Hz. By default four per octave from 1 to 128 Hz, cut to what the recording's rate and
+    length support.
+measures : str | list of str
+    Names from `fastconn.MEASURES`.
+sfreq : float, optional
+    The sampling rate in Hz, which arrays need.
+picks : names | channel types | indices, optional
+    The channels to use. By default the good MEG, EEG, SEEG, ECoG and DBS channels.
+seeds : names | channel types | indices, optional
+    Compute only these nodes against all.
+source : Beamformer | MinimumNorm | Linear, optional
+    A model from `fastconn.source`, whose nodes take the place of the channels.
+n_cycles : float
+    The wavelet's width. Its Gaussian has ``sigma = n_cycles / (2 pi freq)`` seconds, and 5.83
+    gives bands of half an octave.
+step : float
+    The distance between the samples that are kept, in sigmas.
+alpha : float, optional
+    Test each value at this level, against targets that are rotated in time.
+null : "pooled" | "pairwise"
+    One threshold for all pairs of a band, or one from each pair's own spectra. The pooled one
+    is too lax for strongly rhythmic nodes.
+random_state : int | numpy.random.Generator, optional
+    The seed of the surrogates. The result records the one that was used.
+dtype : "float32" | "float64"
+    The precision of the kernels and of the measures.
+n_threads : int, optional
+    By default the cores that this process may use. The result does not depend on it.
+progress : bool, optional
+    Whether to show a bar. By default only on a terminal or in a notebook.
+"""
+_SECTION = re.compile(r"^Parameters\n-+\n((?:.+\n)*)", re.MULTILINE)
+_ENTRY = re.compile(r"^(\w+(?:, \w+)*) : (.*)\n((?: +.*\n)*)", re.MULTILINE)
+
+
+class Description(NamedTuple):
+    kind: str
+    #: Indented lines.
+    text: str
+
+
+def descriptions(doc: str | None) -> dict[str, Description]:
+    """Return what a docstring says of each parameter, or else what all analyses say of it."""
+    return {
+        name: Description(kind, text)
+        for part in (_SHARED, inspect.cleandoc(doc or "") + "\n")
+        for section in _SECTION.findall(part)
+        for names, kind, text in _ENTRY.findall(section)
+        for name in names.split(", ")
+    }
+
+
+def documented(function: Function) -> Function:
+    """Add the shared parameters to a docstring that describes only the function's own."""
+    if function.__doc__:
+        known = descriptions(function.__doc__)
+        entries = "".join(
+            f"{name} : {known[name].kind}\n{known[name].text}"
+            for name in inspect.signature(function).parameters
+        )
+        doc = inspect.cleandoc(function.__doc__) + "\n"
+        function.__doc__ = _SECTION.sub(lambda _: f"Parameters\n----------\n{entries}", doc)
+    return function

@@ -1,0 +1,88 @@
+"""From the user's data to wavelet bands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from numpy.typing import DTypeLike
+
+from .._core import Complexes, Indices
+from .._recordings import Data, Picks
+from .._runtime import bar
+from .._transforms import Freqs, Morlet, Wavelet, as_span_or_freqs
+from ._parameters import documented
+from ._pipeline import Cost, Job
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The wavelet coefficients of one frequency.
+
+    Attributes
+    ----------
+    freq : float
+        In Hz.
+    names : list of str
+        The nodes.
+    samples : numpy.ndarray, shape (samples,)
+        Indices into the recording. Epochs count as laid end to end.
+    coefs : numpy.ndarray, shape (nodes, samples)
+        Complex, in the input's unit: a cosine of amplitude 1 gives magnitude 1.
+    """
+
+    freq: float
+    names: list[str]
+    samples: Indices
+    coefs: Complexes
+
+
+@documented
+def wavelet_transform(
+    data: Data,
+    freqs: Freqs,
+    *,
+    sfreq: float | None = None,
+    picks: Picks | None = None,
+    n_cycles: float = 5.83,
+    step: float = 0.5,
+    dtype: DTypeLike = "float32",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Iterator[Band]:
+    """Compute Morlet wavelet coefficients, one frequency at a time.
+
+    Arguments are checked, and the data is read, at the call; each band is computed when it is
+    asked for.
+
+    Parameters
+    ----------
+    freqs : array of float
+        In Hz.
+
+    Returns
+    -------
+    iterator of Band
+        In the order of `freqs`.
+    """
+    wanted, transform = as_span_or_freqs(freqs), Morlet(n_cycles, step)
+
+    def cost(wavelets: list[Wavelet]) -> Cost:
+        longest = max(len(wavelet.grid(job.recording.spans)) for wavelet in wavelets)
+        return Cost(
+            2 * job.dtype.itemsize * len(job.nodes) * longest,
+            f"A band of {len(job.nodes):,} nodes and {longest:,} samples",
+            "Pick fewer channels, crop the recording, or raise step.",
+        )
+
+    with Job("wavelet_transform", data, sfreq, picks, dtype=dtype, n_threads=n_threads) as job:
+        wavelets = job.read(lambda segments: transform.plan(wanted, job.sfreq, segments, 1), cost)
+        transform.warn(wavelets)
+
+    def bands() -> Iterator[Band]:
+        with bar(progress, len(wavelets), "Wavelets") as advance:
+            for wavelet in wavelets:
+                stream = wavelet.stream(job.signals, job.n_threads)
+                names = list(job.nodes.names)
+                yield Band(wavelet.freq, names, stream.samples, stream.to_complex())
+                advance(1)
+
+    return bands()

@@ -1,0 +1,66 @@
+"""Measures of amplitude coupling, from means over samples to a value per pair."""
+
+import numpy as np
+
+from .._core import Floats
+from .._pairs import NodeMeans, PairMeans
+
+# The vector logarithm errs by as much as a sum of squares of this size does.
+_LOG_ERROR = 0.1
+
+
+def aec(m: PairMeans) -> Floats:
+    covariance = m.amp_amp - m.seed.amp * m.target.amp
+    return covariance / np.sqrt(_amp_variance(m, m.seed) * _amp_variance(m, m.target))
+
+
+def aec_log(m: PairMeans) -> Floats:
+    covariance = m.log_log - m.seed.log * m.target.log
+    return covariance / np.sqrt(_log_variance(m, m.seed) * _log_variance(m, m.target))
+
+
+def oaec(m: PairMeans) -> Floats:
+    # |x| times |L| / |x| is |L|, which is summed already.
+    forth = m.abs_lag - (1 + m.seed.amp) * m.target_orth
+    back = m.abs_lag - (1 + m.target.amp) * m.seed_orth
+    return (
+        _with_envelope(m, m.seed, forth, m.target_orth, m.target_orth2)
+        + _with_envelope(m, m.target, back, m.seed_orth, m.seed_orth2)
+    ) / 2
+
+
+def oaec_regression(m: PairMeans) -> Floats:
+    forth = m.target_rest_amp - m.seed.amp * m.target_rest
+    back = m.seed_rest_amp - m.target.amp * m.seed_rest
+    return (
+        _with_envelope(m, m.seed, forth, m.target_rest, m.target_rest2)
+        + _with_envelope(m, m.target, back, m.seed_rest, m.seed_rest2)
+    ) / 2
+
+
+def oaec_log(m: PairMeans) -> Floats:
+    lag_variance = m.log_lag2 - m.log_lag**2
+
+    def one_way(node: NodeMeans, product: Floats) -> Floats:
+        """r(log|x|, log|L| - log|x|)."""
+        own, shared = _log_variance(m, node), product - m.log_lag * node.log
+        other = m.remainder(lag_variance - 2 * shared + own, m.log_lag2 + node.log2 + _LOG_ERROR)
+        return (shared - own) / np.sqrt(own * other)
+
+    return (one_way(m.seed, m.log_lag_seed) + one_way(m.target, m.log_lag_target)) / 2
+
+
+def _amp_variance(m: PairMeans, node: NodeMeans) -> Floats:
+    return m.remainder(node.amp2 - node.amp**2, node.amp2, node.resolution**2 * node.power)
+
+
+def _log_variance(m: PairMeans, node: NodeMeans) -> Floats:
+    return m.remainder(node.log2 - node.log**2, node.log2 + _LOG_ERROR, node.resolution**2)
+
+
+def _with_envelope(
+    m: PairMeans, node: NodeMeans, covariance: Floats, mean: Floats, mean_square: Floats
+) -> Floats:
+    """The correlation of a node's envelope with a series of that mean and mean square."""
+    variance = m.remainder(mean_square - mean**2, mean_square)
+    return covariance / np.sqrt(_amp_variance(m, node) * variance)

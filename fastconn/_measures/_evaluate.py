@@ -1,0 +1,161 @@
+"""From a stream to one matrix per measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import PANEL, Floats, Indices, Mask, count_panels
+from .._core import matrices as kernels
+from .._pairs import Seeds, Sums, accumulate, list_tiles
+from .._recordings import Nodes
+from .._runtime import Advance, ignore, listing, warn
+from .._transforms import StackedStream, Stream
+from ._table import Measure
+
+# Formulas run on this many tiles at a time, so that their temporaries stay in cache.
+_TILES_AT_ONCE = 48
+# The upper triangle is offset + sign * lower.
+_MIRROR = {"symmetric": (0, 1), "antisymmetric": (0, -1), "complementary": (1, -1)}
+
+
+@dataclass(frozen=True)
+class Findings:
+    #: Per node, the mean of ``|z|²`` on the stream's scale.
+    power: Floats
+    #: Rows of two nodes that are copies of one signal.
+    copies: Indices
+
+
+@dataclass(frozen=True)
+class _Output:
+    measures: list[Measure]
+    #: Per measure, a stack of matrices.
+    stacks: list[Floats]
+    #: Per seed, its index among the targets, or -1.
+    seed_nodes: Indices
+    mirrored: bool
+
+
+def needs_of(measures: list[Measure]) -> list[str]:
+    return [name for measure in measures for name in measure.needs]
+
+
+def lag_based(measures: list[Measure]) -> list[str]:
+    return [measure.name for measure in measures if "abs_lag" in measure.needs]
+
+
+def fill_matrices(
+    stream: Stream,
+    seeds: Seeds,
+    measures: list[Measure],
+    matrices: list[Floats],
+    advance: Advance = ignore,
+) -> Findings:
+    """Write each measure to its matrix (seeds, nodes)."""
+    if isinstance(seeds, Stream):
+        # None of these is a target, so the diagonal is defined.
+        seed_nodes = np.full(seeds.n_nodes, -1)
+    else:
+        seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
+    tiles = list_tiles(len(seed_nodes), stream.n_nodes, lower=seeds is None)
+    output = _Output(measures, [matrix[None] for matrix in matrices], seed_nodes, seeds is None)
+    places = np.column_stack([np.zeros(len(tiles), np.int64), tiles])
+    return _fill(stream, seeds, tiles, places, output, advance)
+
+
+def fill_stacks(
+    stream: StackedStream,
+    seeds: Indices | None,
+    measures: list[Measure],
+    stacks: list[Floats],
+    into: Indices,
+) -> Findings:
+    """Write each measure, for group k of the stream, to matrix ``into[k]`` of its stack.
+
+    The groups are one set of nodes to the kernels, which sum only the tiles within a group.
+    """
+    n_nodes, n_groups = stream.stored.n_nodes, len(into)
+    n_seeds = n_nodes if seeds is None else len(seeds)
+    own = list_tiles(n_seeds, n_nodes, lower=seeds is None)
+    panels = np.array([count_panels(n_seeds), count_panels(n_nodes)])
+    tiles = (own + np.arange(n_groups)[:, None, None] * panels).reshape(-1, 2)
+    places = np.column_stack([np.repeat(into, len(own)), np.tile(own, (n_groups, 1))])
+    if seeds is not None:
+        whole_panels = np.resize(seeds, panels[0] * PANEL)
+        seeds = (whole_panels + stream.pitch * np.arange(n_groups)[:, None]).ravel()
+    seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
+    output = _Output(measures, stacks, seed_nodes, seeds is None)
+    found = _fill(stream, seeds, tiles, places, output, ignore)
+    return Findings(found.power.reshape(n_groups, -1)[:, :n_nodes], found.copies % stream.pitch)
+
+
+def warn_of_copies(copies: list[Indices], nodes: Nodes, affected: list[str]) -> None:
+    if any(map(len, copies)):
+        names, pairs = nodes.names, np.unique(np.concatenate(copies), axis=0).tolist()
+        warn(
+            "These pairs are copies of one signal, up to a factor and rounding: "
+            f"{listing(f'({names[a]}, {names[b]})' for a, b in pairs)}. With no lag between them, "
+            f"they are NaN in {', '.join(affected)}."
+        )
+
+
+def _fill(
+    stream: Stream, seeds: Seeds, tiles: Indices, places: Indices, output: _Output, advance: Advance
+) -> Findings:
+    needs = needs_of(output.measures)
+    sums = accumulate(stream, seeds, tiles, needs, stream.dtype, advance)
+    power = sums.power
+    copies, cancelled = _evaluate(sums, places, output, stream.n_threads)
+
+    # Near-constant envelopes and near-copies are rare, and get a second look in float64.
+    doubtful = cancelled & (stream.dtype == np.float32)
+    doubtful[copies[:, 2]] = True
+    if doubtful.any():
+        del sums
+        needs += ["amp_amp"] if len(copies) else []
+        sums = accumulate(stream, seeds, tiles[doubtful], needs, np.dtype(np.float64))
+        copies, _ = _evaluate(sums, places[doubtful], output, stream.n_threads)
+    return Findings(power, np.sort(copies[:, :2], axis=1))
+
+
+def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> tuple[Indices, Mask]:
+    """Apply the formulas. Return copies, as seed, target and tile, and the tiles that cancelled."""
+    tiles, lagged = sums.tiles, ["abs_lag" in measure.needs for measure in output.measures]
+    grades = np.empty((len(tiles), PANEL, PANEL), np.uint8)
+    n_copies = kernels.grade(
+        _to_grade(sums.seeds, output.seed_nodes),
+        _to_grade(sums.targets, np.arange(len(sums.power))),
+        tiles,
+        sums.by_name["abs_lag"] if any(lagged) else None,
+        sums.by_name.get("amp_amp"),
+        sums.n_samples,
+        output.mirrored,
+        grades,
+        n_threads,
+    )
+
+    cancelled = np.zeros(len(tiles), bool)
+    for first in range(0, len(tiles), _TILES_AT_ONCE):
+        part = slice(first, first + _TILES_AT_ONCE)
+        means = sums.means(part)
+        for measure, needs_lag, stack in zip(output.measures, lagged, output.stacks, strict=True):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = np.ascontiguousarray(measure.formula(means))
+            kernels.scatter(
+                values, grades[part], kernels.LAGGED if needs_lag else kernels.COPY, measure.range,
+                places[part], _MIRROR[measure.symmetry] if output.mirrored else None, stack,
+            )  # fmt: skip
+        if means.cancelled.any():
+            cancelled[part] = (means.cancelled & (grades[part] >= kernels.COPY)).any(axis=(1, 2))
+
+    if not n_copies:
+        return np.empty((0, 3), np.int64), cancelled
+    tile, row, lane = np.nonzero(grades == kernels.COPY)
+    seed, target = output.seed_nodes[tiles[tile, 0] * PANEL + row], tiles[tile, 1] * PANEL + lane
+    return np.column_stack([seed, target, tile]), cancelled
+
+
+def _to_grade(means: dict[str, Floats], names: Indices) -> Floats:
+    padded = np.zeros(means["power"].shape)
+    padded.ravel()[: len(names)] = names
+    return np.stack([padded, np.sqrt(means["power"]), means["amp"], means["resolution"]], axis=1)

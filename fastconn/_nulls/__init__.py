@@ -1,0 +1,5 @@
+"""Significance within a recording."""
+
+from ._critical_values import rayleigh_factor
+from ._rotation_test import SERIES, Test
+from ._triangle_test import triangle_test

@@ -1,0 +1,162 @@
+"""Significance within a recording: what coupling is left when the target is rotated in time."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import numpy as np
+
+from .._core import PANEL, Floats, Indices, Mask, Room, count_panels
+from .._measures import Measure, needs_of
+from .._pairs import accumulate
+from .._runtime import RandomState, choice, listing, probability, random_seed, warn
+from .._transforms import Stream, SubsetStream
+from ._critical_values import half_normal_factor, rayleigh_factor
+from ._rotation_variance import rotation_variance
+
+_FACTORS = {
+    "coh": rayleigh_factor,
+    "plv": rayleigh_factor,
+    "wpli": half_normal_factor,
+    "iplv": half_normal_factor,
+}
+# The series whose spectra give each measure's variance over all rotations.
+SERIES = {
+    "coh": "coefs",
+    "imcoh": "coefs",
+    "wpli": "coefs",
+    "plv": "phasors",
+    "iplv": "phasors",
+    "aec": "amplitude",
+    "aec_log": "log",
+}
+_FEWEST_VALUES = 400
+# Values beyond a quantile that it should rest on.
+_TAIL_VALUES = 20
+_MOST_VALUES = 2_000_000
+# The pairs of a tile share one rotation, and are far from independent in leaky data.
+_FEWEST_ROTATIONS = 16
+_MOST_ROTATIONS = 20_000
+_MOST_TARGETS = 64
+_TARGET_VALUES = 2**24
+
+
+@dataclass(frozen=True)
+class Test:
+    """The user's choice of level and null."""
+
+    alpha: float
+    null: str
+    seed: int
+    room: Room = field(default_factory=Room, compare=False)
+
+    @classmethod
+    def of(cls, alpha: float | None, null: str, random_state: RandomState) -> "Test | None":
+        null, seed = choice("null", null, ("pooled", "pairwise")), random_seed(random_state)
+        return None if alpha is None else cls(probability("alpha", alpha), null, seed)
+
+    def describe(self) -> dict[str, object]:
+        return {"alpha": self.alpha, "null": self.null, "random_state": self.seed}
+
+    def warn_of_fallback(self, measures: list[Measure]) -> None:
+        if self.null == "pairwise" and (rest := [m.name for m in measures if m.name not in SERIES]):
+            warn(
+                f"There is no pairwise null for {listing(rest, most=16)}: they get the pooled one."
+            )
+
+    def significant(
+        self,
+        seeds: Stream,
+        targets: Stream,
+        measures: list[Measure],
+        matrices: list[Floats],
+        key: tuple[float, ...],
+    ) -> list[Mask]:
+        """Return where each matrix passes its threshold. NaN marks the pairs that take no part.
+
+        `key` tells this test from the others of an analysis, and alone decides its rotations.
+        """
+        pairwise = [m for m in measures if self.null == "pairwise" and m.name in SERIES]
+        pooled = [m for m in measures if m not in pairwise]
+        thresholds = _pairwise(seeds, targets, pairwise, self.alpha)
+        if pooled:
+            usable = np.any([np.isfinite(matrix) for matrix in matrices], axis=0)
+            rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
+            thresholds |= _pooled(seeds, targets, pooled, usable, self.alpha, rng, self.room)
+        return [
+            measure.strength(matrix) > thresholds[measure.name]
+            for measure, matrix in zip(measures, matrices, strict=True)
+        ]
+
+
+def _pairwise(
+    seeds: Stream, targets: Stream, measures: list[Measure], alpha: float
+) -> dict[str, Floats | float]:
+    found = {
+        kind: rotation_variance(seeds, targets, kind) for kind in {SERIES[m.name] for m in measures}
+    }
+    thresholds: dict[str, Floats | float] = {}
+    for measure in measures:
+        variance, evenness = found[SERIES[measure.name]]
+        if measure.name in ("coh", "plv"):
+            threshold = np.sqrt(-math.log(alpha) * variance)
+        elif measure.name in ("aec", "aec_log"):
+            threshold = -NormalDist().inv_cdf(alpha) * np.sqrt(variance)
+        else:
+            threshold = -NormalDist().inv_cdf(alpha / 2) * np.sqrt(variance / 2)
+        if measure.name == "wpli":
+            # Its denominator under rotation, not the observed one, which leakage shrinks.
+            threshold /= 2 / math.pi * evenness
+        thresholds[measure.name] = threshold
+    return thresholds
+
+
+def _pooled(
+    seeds: Stream,
+    targets: Stream,
+    measures: list[Measure],
+    usable: Mask,
+    alpha: float,
+    rng: np.random.Generator,
+    room: Room,
+) -> dict[str, Floats | float]:
+    if not usable.any():
+        return {measure.name: math.inf for measure in measures}
+    by_quantile = any(measure.name not in _FACTORS for measure in measures)
+    wanted = max(_FEWEST_VALUES, min(_MOST_VALUES, by_quantile * _TAIL_VALUES / alpha))
+
+    # Rotated targets are held whole, so a sample of them stands for all.
+    n_targets = np.clip(_TARGET_VALUES // targets.n_samples // PANEL * PANEL, PANEL, _MOST_TARGETS)
+    columns = np.sort(rng.permutation(np.flatnonzero(usable.any(axis=0)))[:n_targets])
+    tiles, chosen = _draw_tiles(usable[:, columns], wanted, rng)
+    n = targets.n_samples
+    shifts = rng.integers(max(1, round(0.1 * n)), max(1, round(0.9 * n)), len(tiles), endpoint=True)
+    if len(columns) < targets.n_nodes:
+        targets = SubsetStream(targets, columns)
+    sums = accumulate(
+        targets, seeds, tiles, needs_of(measures), targets.dtype, shifts=shifts, room=room
+    )
+
+    means, thresholds = sums.means(), dict[str, Floats | float]()
+    for measure in measures:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = measure.strength(measure.formula(means))[chosen]
+        if not len(values := values[np.isfinite(values)]):
+            thresholds[measure.name] = math.inf
+        elif measure.name in _FACTORS:
+            thresholds[measure.name] = float(_FACTORS[measure.name](alpha) * values.mean())
+        else:
+            thresholds[measure.name] = float(np.quantile(values, 1 - alpha, method="higher"))
+    return thresholds
+
+
+def _draw_tiles(usable: Mask, wanted: float, rng: np.random.Generator) -> tuple[Indices, Mask]:
+    """Return a tile per rotation, enough for `wanted` values, and the usable pairs of each."""
+    n_rows, n_columns = map(count_panels, usable.shape)
+    padded = np.pad(usable, [(0, -size % PANEL) for size in usable.shape])
+    by_tile = padded.reshape(n_rows, PANEL, n_columns, PANEL).swapaxes(1, 2)
+    candidates = rng.permutation(np.argwhere(by_tile.any(axis=(2, 3))))
+    per_tile = usable.sum() / len(candidates)
+    n_rotations = max(_FEWEST_ROTATIONS, n_rows, min(_MOST_ROTATIONS, math.ceil(wanted / per_tile)))
+    tiles = np.resize(candidates, (n_rotations, 2))
+    return tiles, by_tile[tiles[:, 0], tiles[:, 1]]

@@ -1,0 +1,55 @@
+"""What an analysis asks of the model that it is given as `source`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._core import Floats
+from .._recordings import Nodes, Recording, Signals
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Spatial filters, and the lead fields that they have unit gain on, in the channels' units."""
+
+    weights: Floats  # (nodes, channels)
+    leads: Floats | None  # (channels, nodes)
+
+
+#: The same filters for every band, or a function from a band's real cross-spectrum to its own.
+Design = Filters | Callable[[Floats], Filters]
+
+
+class SourceModel(ABC):
+    _nodes: Nodes
+    #: From the head frame to the MRI's, as MNE's Transform, where it is known.
+    _head_to_mri: Any = None
+    #: Whose MRI that is.
+    _subject: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the nodes."""
+        return list(self._nodes.names)
+
+    @property
+    def positions(self) -> Floats | None:
+        """The nodes' positions ``(nodes, 3)`` in the head frame, in metres."""
+        return self._nodes.positions
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{key}={value}" for key, value in self._describe().items())
+        return f"<{type(self).__name__} | {len(self._nodes)} nodes, {settings}>"
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]:
+        """Return the settings, for a result's attributes."""
+
+    @abstractmethod
+    def _match(self, recording: Recording) -> Recording:
+        """Return the channels to read, under the model's names, or say which do not fit."""
+
+    @abstractmethod
+    def _design(self, signals: Signals, info: Any) -> Design:
+        """Return the filters for the channels that `_match` chose."""

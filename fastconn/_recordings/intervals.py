@@ -1,0 +1,38 @@
+"""Arithmetic on segments: arrays ``(n, 2)`` of starts and stops, in samples."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import Indices, Mask
+
+
+def as_segments(pairs: ArrayLike) -> Indices:
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def end_to_end(lengths: ArrayLike) -> Indices:
+    stops = np.cumsum(lengths, dtype=np.int64)
+    return np.column_stack([stops - np.asarray(lengths), stops])
+
+
+def lengths(segments: Indices) -> Indices:
+    return segments[:, 1] - segments[:, 0]
+
+
+def runs(flags: Mask) -> Indices:
+    """Return the stretches in which `flags` holds."""
+    return as_segments(np.flatnonzero(np.diff(flags, prepend=False, append=False)))
+
+
+def remove(segments: Indices, cuts: Indices) -> Indices:
+    """Take `cuts` out of sorted `segments`. Cuts may overlap, and an empty one splits."""
+    if not len(cuts) or not len(segments):
+        return segments
+    edges = np.unique(np.concatenate([segments, cuts]))
+    keep = _covered(edges[:-1], segments) & ~_covered(edges[:-1], cuts)
+    return np.column_stack([edges[:-1], edges[1:]])[keep]
+
+
+def _covered(samples: Indices, segments: Indices) -> Mask:
+    starts, stops = np.sort(segments, axis=0).T
+    return np.searchsorted(starts, samples, "right") > np.searchsorted(stops, samples, "right")

@@ -1,0 +1,14 @@
+"""What a result is: its variables, what travels with it, its file, and bridges to other tools."""
+
+from ._alignment import Table, categories, numbers, per_node, per_subject
+from ._average_bands import DEFAULT_BANDS, NamedBands, average_bands, band_members
+from ._build import describe, new_result
+from ._group import Connections, Group, divide, labels, places
+from ._layout import FLAGS, PAIR, NewerFormatError, as_pairs, require_format
+from ._lazy_files import Outline, Stored, open_file, outline
+from ._netcdf import load, save
+from ._nodes import node_coords, nodes_of, with_nodes
+from ._positions import Positions, distances, locate
+from ._quantity import Quantity, measures_of
+from ._to_mne import to_mne
+from ._to_table import save_table, to_table

@@ -1,0 +1,73 @@
+"""Writing a file whole or not at all."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .arguments import switch
+from .notices import warn
+from .paths import as_path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_OTHER_FORMATS = (".csv", ".tsv", ".xlsx", ".mat", ".npy", ".npz", ".fif", ".pdf", ".png", ".docx")
+
+
+def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
+    """Fail now, not after the work, if `path` cannot be written."""
+    target = as_path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
+    if not switch("overwrite", overwrite) and os.path.lexists(target):
+        raise _exists(target)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"The folder {target.parent} is not writable. Choose another.")
+    return target
+
+
+def warn_of_suffix(path: str | os.PathLike[str], written: str, advice: str) -> None:
+    """The format does not follow the name, so say when the name promises another."""
+    if (target := as_path(path)).suffix.lower() in _OTHER_FORMATS:
+        warn(f"{target} is written as {written}, whatever its name. {advice}")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path, whose file takes the place of `path` if the block succeeds."""
+    # Through a symbolic link, replace the file and keep the link.
+    target = check_destination(path, overwrite).resolve()
+    temporary = target.with_name(f".fastconn-{secrets.token_hex(8)}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if overwrite or not _link(temporary, target):
+            temporary.replace(target)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        advice = "Free some space, or choose another folder."
+        raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {advice}") from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _link(temporary: Path, target: Path) -> bool:
+    """Unlike a rename, a link fails if another process has taken the name meanwhile."""
+    try:
+        os.link(temporary, target)
+    except OSError:
+        if os.path.lexists(target):
+            raise _exists(target) from None
+        return False  # FAT and some network drives have no links.
+    return True
+
+
+def _exists(target: Path) -> FileExistsError:
+    return FileExistsError(
+        f"{target} already exists. Choose another name, or pass overwrite=True (--overwrite)."
+    )

@@ -1,0 +1,4 @@
+"""People's CSV and xlsx, in and out."""
+
+from ._read import SUBJECT_COLUMNS, as_positions, as_table, find_column, read_table
+from ._write import TABLE_SUFFIXES, write_table

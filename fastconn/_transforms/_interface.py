@@ -1,0 +1,66 @@
+"""What the pipeline asks of a transform. docs/architecture.md shows how to add one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Generic, Protocol, TypeVar
+
+from .._core import Floats, Indices
+from .._recordings import Signals
+from .._runtime import warn
+from ._frequencies import Span, hertz
+from ._grid import Grid
+from ._streams import Stream
+
+#: At the default step of wavelets, these hold about five independent values.
+FEW_SAMPLES = 20
+
+
+class Filter(Protocol):
+    """One band of a transform, at one sampling rate. It holds no data."""
+
+    @property
+    def freq(self) -> float:
+        """The centre, in Hz."""
+
+    @property
+    def noise_bandwidth(self) -> float:
+        """What the mean of ``|z|²`` is divided by to give a one-sided density, in Hz."""
+
+    def grid(self, segments: Indices) -> Grid:
+        """Return the centres of the samples that are kept, each of which is pooled once."""
+
+    def stream(self, signals: Signals, n_threads: int, grid: Grid | None = None) -> Stream:
+        """Return the coefficients of whatever stretch `signals` holds, there or on `grid`."""
+
+
+OwnFilter = TypeVar("OwnFilter", bound=Filter)
+
+
+class Transform(ABC, Generic[OwnFilter]):
+    """The user's settings, checked when it is made. It knows no recording."""
+
+    @abstractmethod
+    def plan(
+        self, freqs: Floats | Span, sfreq: float, segments: Indices, at_least: int = 2
+    ) -> list[OwnFilter]:
+        """Return the bands, each of which keeps `at_least` samples, or say why there are none."""
+
+    @abstractmethod
+    def warn(self, bands: Sequence[OwnFilter]) -> None:
+        """Warn of the bands that can be computed, but not well."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Return the settings, for a result's attributes."""
+
+    def coords(self, bands: Sequence[OwnFilter]) -> dict[str, Any]:
+        """Return the coordinates along the bands. The first names their dimension."""
+        return {"freq": ("freq", [band.freq for band in bands], {"units": "Hz"})}
+
+
+def warn_of_few_samples(bands: Iterable[Filter], segments: Indices) -> None:
+    if sparse := [band.freq for band in bands if len(band.grid(segments)) < FEW_SAMPLES]:
+        warn(
+            f"Fewer than {FEW_SAMPLES} samples are kept at {hertz(sparse)}, so coupling there "
+            "is mostly chance. Use more data or higher frequencies."
+        )

@@ -1,0 +1,56 @@
+"""The command of a declared analysis, for one recording."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import xarray as xr
+from typer import Argument, Option
+
+from .._analyses import Analysis
+from .._recordings import read_file
+from .._results import Quantity, save, save_table
+from .._tables import TABLE_SUFFIXES
+from ._declared import arguments, with_options
+from ._files import check_output
+from ._options import Overwrite, Quiet
+from ._preparation import prepared, without_channels
+
+
+def analysis_command(declared: Analysis) -> Callable[..., None]:
+    def command(
+        recording: Annotated[
+            Path, Argument(help="Any file that MNE reads, or a .npy array.", show_default=False)
+        ],
+        output: Annotated[
+            Path, Option("--output", "-o", help="The file to write: .nc, or .csv for a table.")
+        ],
+        overwrite: Overwrite = False,
+        quiet: Quiet = False,
+        **given: Any,
+    ) -> None:
+        check_output(output, recording, "recording", overwrite)
+        start, (options, preparation) = time.perf_counter(), arguments(declared, given)
+        # Unlike a cohort's, one recording must have every channel that is named.
+        data = without_channels(read_file(recording), preparation.pop("exclude", None))
+        progress = False if quiet else None
+        result = prepared(data, declared.function, **preparation, **options, progress=progress)
+        write = save_table if output.suffix.lower() in TABLE_SUFFIXES else save
+        write(result, output, overwrite=overwrite)
+        if not quiet:
+            print(f"Wrote {output}: {_contents(result)}, in {time.perf_counter() - start:.1f} s.")
+
+    command.__doc__ = (declared.function.__doc__ or "").partition("\n")[0]
+    return with_options(command, declared)
+
+
+def _contents(result: xr.Dataset) -> str:
+    sizes = result.sizes
+    text = ", ".join(str(name) for name, array in result.items() if Quantity.of(array).measure)
+    if "target" in sizes:
+        text += f" for {sizes['seed']} x {sizes['target']} nodes"
+    if "freq" in sizes:
+        freqs = result["freq"].values
+        text += f" at {len(freqs)} frequencies from {freqs.min():.3g} to {freqs.max():.3g} Hz"
+    return text + (f" and {sizes['ratio']} ratios" if "ratio" in sizes else "")

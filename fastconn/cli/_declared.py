@@ -1,0 +1,90 @@
+"""From a declared analysis to its options, which follow its signature and its docstring."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable
+from inspect import Parameter
+from typing import Annotated, Any
+
+from typer import Option
+
+from .._analyses import ANALYSES, Analysis, Description, descriptions
+from ._forms import form_of
+from ._preparation import prepared
+
+COMMANDS = {name.replace("_", "-"): declared for name, declared in ANALYSES.items()}
+# The commands give these in other ways.
+_ELSEWHERE = ("source", "progress")
+
+
+def with_options(command: Callable[..., None], declared: Analysis) -> Callable[..., None]:
+    """Put the analysis's options in the place of the command's ``**given``."""
+    *own, _ = inspect.signature(command).parameters.values()
+    added = [p for p in options_of(declared) if p.name not in {mine.name for mine in own}]
+    merged = [p.replace(kind=Parameter.KEYWORD_ONLY) for p in (*own, *added)]
+    command.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in merged}
+    return command
+
+
+def options_of(declared: Analysis) -> list[Parameter]:
+    described, found = descriptions(declared.function.__doc__), list[Parameter]()
+    for name, (parameter, form) in _forms(declared).items():
+        found += (
+            _annotated(form)
+            if inspect.isfunction(form)
+            else [_option(parameter, form, described[name])]
+        )
+    return found + _annotated(prepared)
+
+
+def arguments(declared: Analysis, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return what was given for the analysis, and what for preparing its recording."""
+    values = {
+        name: form(**{p.name: given[p.name] for p in _annotated(form)})
+        if inspect.isfunction(form)
+        else given.get(name)
+        for name, (_, form) in _forms(declared).items()
+    }
+    if picks := values.get("picks"):
+        # A name picks even a bad channel, so marking it is not enough.
+        values["picks"] = [name for name in picks if name not in (given["exclude"] or ())]
+    return {k: v for k, v in values.items() if v is not None}, set_only(
+        {p.name: given[p.name] for p in _annotated(prepared)}
+    )
+
+
+def set_only(options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }
+
+
+def _forms(declared: Analysis) -> dict[str, tuple[Parameter, Any]]:
+    return {
+        name: (parameter, form_of(parameter))
+        for name, parameter in declared.parameters.items()
+        if name not in (*_ELSEWHERE, *declared.python_only)
+    }
+
+
+def _annotated(function: Callable[..., Any]) -> list[Parameter]:
+    parameters = inspect.signature(function).parameters.values()
+    return [p for p in parameters if typing.get_origin(p.annotation) is Annotated]
+
+
+def _option(parameter: Parameter, form: Any, described: Description) -> Parameter:
+    """An option that is left out is None, so that the default stays the function's."""
+    default, flag = parameter.default, parameter.name.replace("_", "-")
+    text = " ".join(described.text.replace("`", "").split())
+    if choices := re.findall(r'"(\w+)"', described.kind):
+        text += f" Choices: {', '.join(choices)}."
+    if not (default is None or default is False or default is Parameter.empty):
+        several = isinstance(default, tuple | range)
+        text += f" Default: {' '.join(map(str, default)) if several else default}."
+    flags = [f"--{flag}/--no-{flag}" if default is True else f"--{flag}"] * (form is bool)
+    metavar = {list[str]: "NAME...", list[int]: "N...", list[float]: "X..."}.get(form)
+    option = Option(*flags, help=text, metavar=metavar, show_default=False)
+    absent = Parameter.empty if default is Parameter.empty else None
+    return parameter.replace(annotation=Annotated[form | None, option], default=absent)

@@ -1,1 +1,0 @@
-"""The table of measures, and coupling within and across frequencies."""

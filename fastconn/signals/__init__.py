@@ -1,1 +1,0 @@
-"""Any input, to named channels in clean segments, to wavelet coefficients."""
