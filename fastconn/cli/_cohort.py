@@ -15,7 +15,8 @@ from .._runtime import as_path, choice, threads
 from ._cluster import connect
 from ._declared import COMMANDS, arguments, options_of, set_only, with_options
 from ._options import Quiet
-from ._preparation import check_sources, prepared
+from ._preparation import prepared
+from ._sources import check_sources
 
 # With these, a cohort's own way to a beamformer is enough.
 _MODEL_ONLY = {"forward", "noise_cov", "subjects_dir"}

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import typing
 from collections.abc import Callable
 from inspect import Parameter
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from typer import Option
 
 from .._analyses import ANALYSES, Analysis, Description, descriptions
 from ._forms import form_of
-from ._preparation import prepared
+from ._preparation import annotated, preparation_options
 
 COMMANDS = {name.replace("_", "-"): declared for name, declared in ANALYSES.items()}
 # The commands give these in other ways.
@@ -32,17 +31,17 @@ def options_of(declared: Analysis) -> list[Parameter]:
     described, found = descriptions(declared.function.__doc__), list[Parameter]()
     for name, (parameter, form) in _forms(declared).items():
         found += (
-            _annotated(form)
+            annotated(form)
             if inspect.isfunction(form)
             else [_option(parameter, form, described[name])]
         )
-    return found + _annotated(prepared)
+    return found + preparation_options()
 
 
 def arguments(declared: Analysis, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return what was given for the analysis, and what for preparing its recording."""
     values = {
-        name: form(**{p.name: given[p.name] for p in _annotated(form)})
+        name: form(**{p.name: given[p.name] for p in annotated(form)})
         if inspect.isfunction(form)
         else given.get(name)
         for name, (_, form) in _forms(declared).items()
@@ -51,7 +50,7 @@ def arguments(declared: Analysis, given: dict[str, Any]) -> tuple[dict[str, Any]
         # A name picks even a bad channel, so marking it is not enough.
         values["picks"] = [name for name in picks if name not in (given["exclude"] or ())]
     return {k: v for k, v in values.items() if v is not None}, set_only(
-        {p.name: given[p.name] for p in _annotated(prepared)}
+        {p.name: given[p.name] for p in preparation_options()}
     )
 
 
@@ -67,11 +66,6 @@ def _forms(declared: Analysis) -> dict[str, tuple[Parameter, Any]]:
         for name, parameter in declared.parameters.items()
         if name not in (*_ELSEWHERE, *declared.python_only)
     }
-
-
-def _annotated(function: Callable[..., Any]) -> list[Parameter]:
-    parameters = inspect.signature(function).parameters.values()
-    return [p for p in parameters if typing.get_origin(p.annotation) is Annotated]
 
 
 def _option(parameter: Parameter, form: Any, described: Description) -> Parameter:
