@@ -23,11 +23,12 @@ from ._analyses import (
     wavelet_transform,
 )
 from ._measures import MEASURES
+from ._recordings import Recording, open_recording
 from ._report import report
 from ._results import average_bands, load, save, save_table, to_mne, to_table
 from ._runtime import DataWarning, info
 from ._tables import read_table
-from ._transforms import log_freqs
+from ._transforms import Morlet, log_freqs
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -55,6 +56,8 @@ __all__ = [
     "MEASURES",
     "Band",
     "DataWarning",
+    "Morlet",
+    "Recording",
     "__version__",
     "average_bands",
     "connectivity",
@@ -64,6 +67,7 @@ __all__ = [
     "info",
     "load",
     "log_freqs",
+    "open_recording",
     "peak_locked",
     "read_table",
     "report",
