@@ -40,10 +40,6 @@ def span(values: Any, form: str = ",.0f") -> str:
 
 class Facts:
     def __init__(self, result: xr.Dataset, by: str | None) -> None:
-        if not isinstance(result, xr.Dataset):
-            raise TypeError(
-                f"result must be the whole Dataset of an analysis, not {type(result).__name__}."
-            )
         self.quantities = {
             str(name): quantity
             for name, array in result.data_vars.items()

@@ -1,7 +1,6 @@
 """The public entry point, which fills the template."""
 
 import os
-from importlib.resources import files
 
 import xarray as xr
 
@@ -40,29 +39,36 @@ def report(
     """
     # Importing fastconn should not cost the second that these take.
     import jinja2
+    import matplotlib.style
 
-    from ._facts import Facts
-    from ._methods import methods
-    from ._pictures import draw_sections
+    from ..plot import offscreen
+    from ._parts import PAGES, gather
+    from ._pictures import analysis_page
 
-    facts = Facts(result, by)
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(
+            f"result must be the whole Dataset of an analysis, not {type(result).__name__}."
+        )
     check_destination(path, overwrite)
     warn_of_suffix(path, "HTML", "End it in .html. A browser can print it to PDF.")
-    kind = (
-        facts.declared.title if facts.declared else "Connectivity"
-    ) + " of a cohort" * facts.is_cohort
+    gather()
+    make = next((make for applies, make in PAGES if applies(result)), analysis_page)
+    with offscreen(), matplotlib.style.context("default"):
+        page = make(result, by, progress)
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    page = template.render(
-        title=title or kind,
-        kind=kind if title else "",
+    text = environment.get_template(page.template).render(
+        page=page,
+        title=title or page.kind,
+        kind=page.kind if title else "",
         version=__version__,
-        facts=facts,
-        methods=methods(facts),
-        sections=draw_sections(facts, progress),
+        **page.context,
     )
     with replacing(path, overwrite) as temporary:
         # A file name that is not valid Unicode may have reached a warning.
-        temporary.write_text(page, "utf-8", errors="replace")
+        temporary.write_text(text, "utf-8", errors="replace")

@@ -1,14 +1,11 @@
 """Which pictures a result gets, and their captions."""
 
-import base64
-import io
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 import scipy.signal
+import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plot
@@ -17,54 +14,48 @@ from .._runtime import bar
 from ..plot import Selection, find_places, spectral_dim
 from ..stats import connection_density
 from ._facts import Facts, span
+from ._methods import methods
+from ._parts import PICTURES, SECTIONS, Page, Picture, Section, picture
 
-_DPI = 140
 _MOST_PANELS = 6
 
 
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    png: str
-    width: int
-    height: int
-    small: bool
-
-
-@dataclass(frozen=True)
-class Section:
-    name: str
-    heading: str
-    pictures: list[Picture]
-    #: What the small pictures have in common.
-    note: str = ""
-    #: Whether they are circles, whose names need more room.
-    rings: bool = False
-
-
-def draw_sections(facts: Facts, progress: bool | None) -> list[Section]:
-    result, sections = facts.result, []
-    with (
-        plot.offscreen(),
-        matplotlib.style.context("default"),
-        bar(progress, len(facts.measures), "Report") as advance,
-    ):
+def analysis_page(result: xr.Dataset, by: str | None, progress: bool | None) -> Page:
+    """Return the page of a recording or of a cohort."""
+    facts, found = Facts(result, by), []
+    with bar(progress, len(facts.measures), "Report") as advance:
         for measure in facts.measures:
-            chosen = Selection.of(result, measure, {})
-            on_pairs = _across if "ratio" in chosen.array.dims else _within
-            draw = on_pairs if facts.on_pairs else _curves
-            pictures = list(draw(chosen, facts.by))
-            note = _about_networks(chosen) if any(picture.small for picture in pictures) else ""
-            rings = facts.on_pairs and find_places(chosen, None, None, None) is None
-            sections.append(Section(measure, chosen.quantity.label, pictures, note, rings))
+            found.append(_section(Selection.of(result, measure, {}), facts))
             advance(1)
-        if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
-            caption = (
-                "The power of the nodes. Coupling is estimated best where a rhythm stands out."
-            )
-            figure = plot.spectrum(result, "power")
-            sections.append(Section("power", "Power", [_picture(figure, caption)]))
-    return sections
+    if "power" in result and max(map(result.power.sizes.get, ("freq", "band"), (0, 0))) > 1:
+        caption = "The power of the nodes. Coupling is estimated best where a rhythm stands out."
+        found.append(Section("power", "Power", [picture(plot.spectrum(result, "power"), caption)]))
+    kind = facts.declared.title if facts.declared else "Connectivity"
+    return Page(
+        kind + " of a cohort" * facts.is_cohort,
+        [*found, *(section for make in SECTIONS for section in make(facts))],
+        methods(facts),
+        [facts.node_kinds, facts.frequencies],
+        facts.headline,
+        facts.warnings,
+        facts.failures,
+        facts.parameters,
+        "page.html",
+        {"facts": facts},
+    )
+
+
+def usual_pictures(chosen: Selection, facts: Facts) -> Iterator[Picture]:
+    on_pairs = _across if "ratio" in chosen.array.dims else _within
+    return (on_pairs if "target" in chosen.array.dims else _curves)(chosen, facts.by)
+
+
+def _section(chosen: Selection, facts: Facts) -> Section:
+    draw = next((make for applies, make in PICTURES if applies(chosen)), usual_pictures)
+    pictures = list(draw(chosen, facts))
+    networks = "target" in chosen.array.dims and any(one.small for one in pictures)
+    note = _about_networks(chosen) if networks else ""
+    return Section(chosen.name, chosen.quantity.label, pictures, note, variable=chosen.name)
 
 
 def _about_networks(chosen: Selection) -> str:
@@ -87,9 +78,9 @@ def _n_edges(chosen: Selection) -> int:
 def _curves(chosen: Selection, by: str | None) -> Iterator[Picture]:
     """For a measure that does not lie on pairs."""
     if "time" in chosen.array.dims:
-        yield _picture(plot.time_course(chosen.result, chosen.name, by=by), "The course in time.")
+        yield picture(plot.time_course(chosen.result, chosen.name, by=by), "The course in time.")
     if spectral_dim(chosen) in chosen.array.dims:
-        yield _picture(plot.spectrum(chosen.result, chosen.name, by=by), "The spectrum.")
+        yield picture(plot.spectrum(chosen.result, chosen.name, by=by), "The spectrum.")
 
 
 def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
@@ -105,9 +96,9 @@ def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
             caption = (
                 "The mean over connections in time. Grey marks where there are too few samples."
             )
-            yield _picture(plot.time_frequency(result, measure), caption)
+            yield picture(plot.time_frequency(result, measure), caption)
     if timed:
-        yield _picture(
+        yield picture(
             plot.time_course(result, measure, by=by, **focus), f"The course in time{where}."
         )
     if focus or chosen.size("subject") > 1:
@@ -115,26 +106,26 @@ def _within(chosen: Selection, by: str | None) -> Iterator[Picture]:
         if result.attrs.get("analysis") != "event_related":
             caption += " Chance plays a larger part at low ones, which have fewer samples."
         if dim in chosen.array.dims:
-            yield _picture(
+            yield picture(
                 plot.spectrum(result, measure, by=by, ax=plot.axes(None, 6.2, 5.1)), caption
             )
-    yield _picture(plot.matrix(result, measure, **focus), f"Every pair{where}. Grey is undefined.")
+    yield picture(plot.matrix(result, measure, **focus), f"Every pair{where}. Grey is undefined.")
     if chosen.size("target") > 2 and not chosen.quantity.cyclic:
         for name, select in _parts(chosen, dim).items():
             figure = _network(chosen, True, **select)
             figure.axes[0].set_title("")
-            yield _picture(figure, name, small=True)
+            yield picture(figure, name, small=True)
 
 
 def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
     result, measure, dim = chosen.result, chosen.name, spectral_dim(chosen)
     local = "Coupling within nodes. Grey cells are beyond the sampling rate."
     if chosen.size("target") == 1:
-        yield _picture(plot.comodulogram(result, measure), local)
+        yield picture(plot.comodulogram(result, measure), local)
         return
     caption = "Coupling between nodes. Chance values are larger at low frequencies."
-    yield _picture(plot.comodulogram(result, measure, local=False), caption)
-    yield _picture(plot.comodulogram(result, measure, local=True), local)
+    yield picture(plot.comodulogram(result, measure, local=False), caption)
+    yield picture(plot.comodulogram(result, measure, local=True), local)
     cells, where = chosen.pooled(False).mean(dim, "ratio"), "where the mean is highest"
     if not np.isfinite(cells).any():
         return
@@ -147,22 +138,22 @@ def _across(chosen: Selection, by: str | None) -> Iterator[Picture]:
         ends = [end for figure in (before, after) for end in figure.axes[0].get_ylim()]
         for figure in (before, after):
             figure.axes[0].set_ylim(min(ends), max(ends))
-        yield _picture(before, caption)
+        yield picture(before, caption)
         caption = "The same without those that a non-sinusoidal rhythm could explain."
-        yield _picture(after, caption)
+        yield picture(after, caption)
         cells = summary.corrected_density.transpose(dim, "ratio").values
         where = "where the corrected density is highest"
     row, column = np.unravel_index(np.argmax(np.nan_to_num(cells, nan=-1)), cells.shape)
     focus = {dim: chosen.array[dim][row].item(), "ratio": chosen.array.ratio[column].item()}
     caption = f"Every pair, {where}. The diagonal is local coupling."
-    yield _picture(plot.matrix(result, measure, **focus), caption)
+    yield picture(plot.matrix(result, measure, **focus), caption)
     genuine = tested and "subject" not in result.dims
     figure = _network(chosen, False, mask=f"{measure}_genuine" if genuine else None, **focus)
     which = "significant connections that pass the triangle test" if genuine else "connections"
-    yield _picture(figure, f"The strongest {which} there, from the slow rhythm to the fast one.")
+    yield picture(figure, f"The strongest {which} there, from the slow rhythm to the fast one.")
     if by is not None:
         caption = "The groups' coupling between nodes, over all ratios."
-        yield _picture(plot.spectrum(result, measure, by=by), caption)
+        yield picture(plot.spectrum(result, measure, by=by), caption)
 
 
 def _network(chosen: Selection, small: bool, **select: Any) -> Figure:
@@ -197,10 +188,3 @@ def _peak(means: Any, ordered: bool) -> tuple[int, bool]:
     if ordered and len(peaks):
         return int(peaks[np.argmax(found["prominences"])]), True
     return int(np.argmax(filled)), False
-
-
-def _picture(figure: Figure, caption: str, small: bool = False) -> Picture:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
-    width, height = (round(_DPI * size) for size in figure.get_size_inches())
-    return Picture(caption, base64.b64encode(buffer.getvalue()).decode(), width, height, small)

@@ -1,0 +1,116 @@
+"""What a page is made of, and how any file of this room supplies a page, a section or pictures."""
+
+import base64
+import io
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.resources import files
+from typing import Any, TypeVar
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..plot import Selection
+from ._facts import Facts
+
+_DPI = 140
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: str
+    width: int
+    height: int
+    #: Whether it is one of a row of small ones, which the caption heads.
+    small: bool
+    #: Whether it takes the page's whole width.
+    wide: bool
+
+
+@dataclass(frozen=True)
+class Section:
+    #: Its anchor in the page.
+    name: str
+    heading: str
+    pictures: Sequence[Picture] = ()
+    #: What the small pictures have in common.
+    note: str = ""
+    #: A paragraph under the heading.
+    text: str = ""
+    #: The columns of a table under the pictures, by their headings.
+    table: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The name of the variable that it is about.
+    variable: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    """All that ``base.html`` shows. Every text is escaped."""
+
+    #: The heading, unless the user gives a title.
+    kind: str
+    sections: Sequence[Section]
+    methods: str
+    #: A few words each, for the line under the heading.
+    about: Sequence[str] = ()
+    #: A few figures, each with what it counts.
+    headline: Sequence[tuple[str, str]] = ()
+    warnings: Sequence[str] = ()
+    #: The recordings that were left out, each with the cause.
+    failures: Sequence[tuple[str, str]] = ()
+    parameters: Sequence[tuple[str, str]] = ()
+    #: A template beside this file that extends ``base.html``, and what it needs beyond ``page``.
+    template: str = "base.html"
+    context: Mapping[str, Any] = field(default_factory=dict)
+
+
+def picture(figure: Figure, caption: str, small: bool = False, wide: bool = False) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    width, height = (round(_DPI * size) for size in figure.get_size_inches())
+    png = base64.b64encode(buffer.getvalue()).decode()
+    return Picture(caption, png, width, height, small, wide)
+
+
+#: Takes the result, and the report's `by` and `progress`.
+MakePage = Callable[[xr.Dataset, str | None, bool | None], Page]
+MakeSections = Callable[[Facts], Iterable[Section]]
+MakePictures = Callable[[Selection, Facts], Iterable[Picture]]
+Maker = TypeVar("Maker")
+
+PAGES: list[tuple[Callable[[xr.Dataset], bool], MakePage]] = []
+SECTIONS: list[MakeSections] = []
+PICTURES: list[tuple[Callable[[Selection], bool], MakePictures]] = []
+
+
+def page_for(applies: Callable[[xr.Dataset], bool]) -> Callable[[MakePage], MakePage]:
+    """Declare the whole page of the results that `applies` is true of."""
+    return _listed(PAGES, applies)
+
+
+def pictures_for(applies: Callable[[Selection], bool]) -> Callable[[MakePictures], MakePictures]:
+    """Declare the pictures of the measures that `applies` is true of, in place of the usual."""
+    return _listed(PICTURES, applies)
+
+
+def sections(make: MakeSections) -> MakeSections:
+    """Declare sections that follow the measures in the page of a recording or a cohort."""
+    SECTIONS.append(make)
+    return make
+
+
+def gather() -> None:
+    """Import this room's files, so that their declarations are made."""
+    for module in pkgutil.iter_modules([str(files(__package__))]):
+        import_module(f"{__package__}.{module.name}")
+
+
+def _listed(table: list[tuple[Any, Maker]], applies: Any) -> Callable[[Maker], Maker]:
+    def declare(make: Maker) -> Maker:
+        table.append((applies, make))
+        return make
+
+    return declare
