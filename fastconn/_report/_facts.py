@@ -65,6 +65,14 @@ class Facts:
         self.n_seeds = result.sizes.get("seed", len(self.nodes))
         self.by = _column(result, by)
 
+    @property
+    def groups(self) -> dict[str, dict[str, Any]]:
+        """Return each group's name, with the keywords that select it in a picture."""
+        if self.by is None:
+            return {"": {}}
+        values = self.result[self.by].to_series().dropna().unique().tolist()
+        return {name_of(self.by, value): {self.by: value} for value in values if value != ""}
+
     def numbers(self, name: str) -> Floats | None:
         """Return a figure of the recording, or each subject's."""
         found = self.result[name].values if name in self.result.variables else self.attrs.get(name)

@@ -1,7 +1,8 @@
 """What is known of the nodes, and how it travels with a result.
 
 It lies on ``node``, which a variable on pairs does not have. So positions are repeated on both
-ends, as ``seed_x``, ``target_x`` and so on, and xarray carries them through any selection.
+ends, as ``seed_x``, ``target_x`` and so on, and xarray carries them through any selection. Their
+frame is an attribute of each. Sources lie in a person's head frame, so they also carry ``mni_x``.
 """
 
 import itertools
@@ -11,18 +12,21 @@ import numpy as np
 import xarray as xr
 
 from .._core import Indices
+from .._projection import SourceModel
 from .._recordings import Nodes
+from ._frames import sources_in_mni
 from ._layout import PAIR
 
 Result = TypeVar("Result", xr.Dataset, xr.DataArray)
 
-_TRAVELLING = ("x", "y", "z", "ch_type")
+MNI = ("mni_x", "mni_y", "mni_z")
+_TRAVELLING = ("x", "y", "z", *MNI, "ch_type")
 #: Copies of what lies on ``node``.
 END_COORDS = tuple(f"{end}_{name}" for end in PAIR for name in _TRAVELLING)
 
 
 def node_coords(
-    nodes: Nodes, seeds: Indices | None = None, sources: bool = False
+    nodes: Nodes, seeds: Indices | None = None, source: SourceModel | bool | None = None
 ) -> dict[str, Any]:
     """Return the coordinates on ``seed``, ``target`` and ``node``."""
     names, rows = np.array(nodes.names), slice(None) if seeds is None else seeds
@@ -30,8 +34,12 @@ def node_coords(
     if nodes.types is not None:
         coords["ch_type"] = ("node", np.array(nodes.types), {})
     if nodes.positions is not None:
-        stated = {"units": "m", "frame": "head"} | ({"space": "source"} if sources else {})
+        stated = {"units": "m", "frame": getattr(nodes, "frame", "head")}
+        stated |= {"space": "source"} if source else {}
         coords |= {k: ("node", v, stated) for k, v in zip("xyz", nodes.positions.T, strict=True)}
+        if (mni := sources_in_mni(source, nodes.positions)) is not None:
+            stated = {"units": "mm", "frame": "mni"}
+            coords |= {k: ("node", v, stated) for k, v in zip(MNI, 1000 * mni.T, strict=True)}
         for name in (name for name in _TRAVELLING if name in coords):
             _, values, attrs = coords[name]
             coords[f"seed_{name}"] = ("seed", values[rows], attrs)
@@ -83,5 +91,6 @@ def _without_subjects(nodes: xr.Dataset) -> xr.Dataset:
     """Where subjects differ, a node lies at their mean."""
     if "subject" not in nodes.dims:
         return nodes
-    means = nodes.reset_coords()[["x", "y", "z"]].mean("subject", keep_attrs=True)
+    places = [name for name in (*"xyz", *MNI) if name in nodes.coords]
+    means = nodes.reset_coords()[places].mean("subject", keep_attrs=True)
     return nodes.isel(subject=0, drop=True).assign_coords(means.data_vars)

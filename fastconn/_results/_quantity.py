@@ -19,6 +19,27 @@ Kind = Literal["value", "angle", "power", "share", "flag", "p", "gain"]
 Direction = Symmetry | Literal["directed", "cross_frequency"]
 
 _SAMPLE = 2**16
+_ABBREVIATIONS = {
+    name.lower(): name
+    for name in [
+        "PLV",
+        "iPLV",
+        "ciPLV",
+        "PPC",
+        "PLI",
+        "dPLI",
+        "wPLI",
+        "AEC",
+        "oAEC",
+        "CFS",
+        "PAC",
+        "PSI",
+        "PDC",
+        "gPDC",
+        "DTF",
+        "wSMI",
+    ]
+} | {"aec_log": "log AEC", "oaec_log": "log oAEC", "oaec_corrected": "Corrected oAEC"}
 _RANGES = {"angle": (-2 * math.pi, 2 * math.pi), "flag": (0, 1), "p": (0, 1)}
 
 
@@ -101,6 +122,11 @@ class Quantity:
     @property
     def label(self) -> str:
         return f"{self.long_name} ({self.units})" if self.units else self.long_name
+
+    @property
+    def short_name(self) -> str:
+        """What a paper calls it, such as "wPLI"."""
+        return _ABBREVIATIONS.get(self.measure, self.long_name)
 
     @property
     def neutral(self) -> float:

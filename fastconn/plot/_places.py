@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._core import Floats, Mask
-from .._results import Group, Positions, divide, locate, nodes_of
+from .._results import Group, Positions, divide, is_medial_wall, locate, nodes_of  # noqa: F401
 from .._runtime import choice
 from ..source import electrode_of, standard_electrodes
 from ._selection import Selection

@@ -1,0 +1,68 @@
+"""What a node's name says of its hemisphere and region, in the usual atlases."""
+
+import re
+
+_WALL = re.compile(
+    r"(ctx[-_][lr]h[-_]|[lr]h[.]|[lr]_)?"
+    r"(unknown|\?\?\?|corpuscallosum|(background\+freesurfer_defined_)?medial[_.]?wall)"
+    r"(_roi|_\d+|_div\d+)*(-[lr]h)?",
+    re.IGNORECASE,
+)
+_SIDE = re.compile(
+    r"[-_.]([lr])h$|^(?:ctx[-_])?([lr])h[-_.]|_([lr])h_|^(left|right)[-_ ]|^([lr])_|_([lr])$",
+    re.IGNORECASE,
+)
+#: From the front to the back. Desikan's names are matched whole, and Destrieux's by their parts.
+_LOBES = {
+    "frontal": "superiorfrontal rostralmiddlefrontal caudalmiddlefrontal parsopercularis "
+    "parstriangularis parsorbitalis lateralorbitofrontal medialorbitofrontal precentral "
+    "paracentral frontalpole front orbital rectus subcentral s_central lat_fis-ant",
+    "insula": "insula ins_lg",
+    "cingulate": "cingul pericallosal subcallosal",
+    "temporal": "bankssts fusiform entorhinal parahippocampal temporal temp_sup oc-temp_lat "
+    "parahip collat_transv_ant lat_fis-post",
+    "parietal": "pariet supramarginal postcentral precuneus interm_prim",
+    "occipital": "occipital lingual cuneus calcarine s_oc_ collat_transv_post",
+}
+_NETWORK = re.compile(r"\d+Networks_[LR]H_([A-Za-z]+?)(?:[ABC]|Cent|Peri)?_")
+_NETWORKS = {
+    "Cont": "control",
+    "Default": "default",
+    "SalVentAttn": "salience",
+    "SomMot": "somatomotor",
+    "Limbic": "limbic",
+    "TempPar": "temporoparietal",
+    "DorsAttn": "dorsal attention",
+    "Vis": "visual",
+}
+#: The order in which pictures show them.
+REGIONS = (*_LOBES, *_NETWORKS.values())
+
+
+def is_medial_wall(name: str) -> bool:
+    """Whether an atlas's label is for what is no cortex."""
+    return bool(_WALL.fullmatch(name))
+
+
+def hemisphere_of(name: str) -> str:
+    """Return "left", "right" or nothing."""
+    if not (found := _SIDE.search(name)):
+        return ""
+    return "left" if next(filter(None, found.groups()))[0] in "lL" else "right"
+
+
+def region_of(name: str) -> str:
+    """Return the lobe of a Desikan or Destrieux parcel, the network of a Schaefer, or nothing."""
+    if found := _NETWORK.match(name):
+        return _NETWORKS.get(found[1], found[1])
+    if not hemisphere_of(name):
+        return ""
+    text = name.lower().replace("parieto_occipital", "occipital")
+    return next(
+        (lobe for lobe, parts in _LOBES.items() if any(p in text for p in parts.split())), ""
+    )
+
+
+def bare_name(name: str) -> str:
+    """Return a parcel's name without its hemisphere and its atlas."""
+    return _SIDE.sub("", re.sub(r"^\d+Networks_[LR]H_", "", name), 1) or name
