@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._core import Mask
-from .._measures import TABLE, warn_of_copies
+from .._measures import warn_of_copies
 from .._nulls import Test, triangle_test
 from .._projection import SourceModel
 from .._recordings import Data, Nodes, Picks
@@ -33,14 +33,15 @@ def _methods(result: xr.Dataset) -> list[str]:
     found, attrs = [text for name, text in _DEFINITIONS.items() if name in result], result.attrs
     if "sync" not in attrs or "alpha" not in attrs:
         return found
-    sync = f"wPLI, which was tested at p < {max(attrs['alpha'], WPLI_ALPHA):.2g}"
+    wpli = f"wPLI, which was tested at p < {max(attrs['alpha'], WPLI_ALPHA):.2g}"
+    sync = {"wpli": wpli, "plv": "PLV", "either": f"PLV and by {wpli}; either sufficed"}
     envelopes = " (for PAC, also the coupling of the fast envelopes)" * ("pac" in result)
     return [
         *found,
         "A significant connection was discarded as possibly spurious if local cross-frequency "
         "coupling at one of its ends, together with same-frequency coupling between its ends"
         f"{envelopes}, could explain it. Same-frequency synchrony was measured by "
-        f"{sync if attrs['sync'] == 'wpli' else 'PLV'}.",
+        f"{sync[attrs['sync']]}.",
         "Connection density is the share of connections that were significant, minus the level "
         "of the test.",
     ]
@@ -63,7 +64,7 @@ def cross_frequency(
     source: SourceModel | None = None,
     mask: ArrayLike | None = None,
     n_cycles: float = 5,
-    sync: str = "wpli",
+    sync: str = "either",
     alpha: float | None = 0.01,
     null: str = "pooled",
     random_state: RandomState = None,
@@ -86,8 +87,10 @@ def cross_frequency(
     mask : array of bool, shape (nodes, nodes), optional
         True for the pairs to keep; the others are NaN. A DataArray is matched by its names. A
         node with any pair keeps its local coupling, which the triangle test needs.
-    sync : "wpli" | "plv"
-        The measure of same-frequency synchrony for the triangle test.
+    sync : "either" | "wpli" | "plv"
+        The same-frequency synchrony that completes a triangle. "wpli" is the paper's rule, and
+        misses one rhythm that two nodes see at zero lag. With "either", ``sync_low`` and
+        ``sync_high`` hold wPLI, and are significant where wPLI or PLV is.
     alpha : float | None
         The level of the tests. None computes the values alone.
 
@@ -99,10 +102,22 @@ def cross_frequency(
         Also what the triangle test used, each with its ``_significant``: ``sync_high``, ``ac``,
         and ``sync_low (freq, seed, target)``. Cells that the sampling rate cannot support are
         NaN. ``high_freq (freq, ratio)`` is a coordinate.
+
+    References
+    ----------
+    Siebenhühner et al. (2020). Genuine cross-frequency coupling networks in human resting-state
+    electrophysiological recordings. PLOS Biology 18, e3000685.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((4, 4000))
+    >>> cfc = fc.cross_frequency(signals, [6, 10], ratios=[2, 4], sfreq=200)
+    >>> cfc.pac_genuine.dims
+    ('freq', 'ratio', 'seed', 'target')
     """
     asked = [measures] if isinstance(measures, str) else list(measures)
     chosen = list(dict.fromkeys(choice("measure", name, _THROUGH_SEED) for name in asked or [""]))
-    synchrony, multiples = TABLE[choice("sync", sync, ("wpli", "plv"))], as_ratios(ratios)
+    sync, multiples = choice("sync", sync, ("wpli", "plv", "either")), as_ratios(ratios)
     wanted, transform = as_span_or_freqs(freqs), Morlet(n_cycles, STEP)
     test = Test.of(alpha, null, random_state)
     names = chosen + (["sync_low", *(_THROUGH_SEED[name] for name in chosen)] if test else [])
@@ -118,7 +133,7 @@ def cross_frequency(
         keep = np.ones(job.pairs, bool) if keep is None else keep
         plan.warn_of_unsupported()
         warn_of_few_samples(dict.fromkeys(cell.low for cell in plan.cells), job.segments)
-        runner = CellRunner(job, plan, names, synchrony, test, keep)
+        runner = CellRunner(job, plan, names, sync, test, keep)
         runner.run(job.bar(sum(len(fast_grid(cell.high, job.segments)) for cell in plan.cells)))
         warn_of_copies(runner.copies, job.nodes, ["sync_low", "sync_high"])
 
@@ -143,7 +158,7 @@ def cross_frequency(
         "ratio": plan.ratios,
         "high_freq": (("freq", "ratio"), plan.high_freqs, {"units": "Hz"}),
     }
-    settings = {"sync": synchrony.name, **test.describe()} if test else {}
+    settings = {"sync": sync, **test.describe()} if test else {}
     return job.result(coords, n_cycles=transform.n_cycles, **settings)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import Floats, Indices, Mask
 from .._measures import TABLE, Measure, fill_matrices
-from .._nulls import Test
+from .._nulls import Rotations, Test
 from .._recordings import Signals
 from .._runtime import Advance
 from .._transforms import Grid, StoredBand, StoredStream, Stream, Wavelet
@@ -18,6 +18,8 @@ from ._pipeline import Job
 
 _SAMPLES_PER_CYCLE = 5
 _LEAST_CACHE_BYTES = 2**27
+# For each choice of `sync`, the measures that can complete a triangle. The first is stored.
+_SYNC = {"either": ("wpli", "plv"), "wpli": ("wpli",), "plv": ("plv",)}
 # The triangle test calls wPLI significant from z = 2 on: a laxer test prunes more.
 WPLI_ALPHA = 2 * NormalDist().cdf(-2)
 _KINDS = ("cfs", "pac", "ac", "sync")
@@ -43,13 +45,13 @@ class CellRunner:
         job: Job,
         plan: CellPlan,
         names: list[str],
-        sync: Measure,
+        sync: str,
         test: Test | None,
         mask: Mask,
     ) -> None:
         self.projector, self.nodes, self.plan = job.projector, job.nodes, plan
         self.sync, self.test, self.mask = sync, test, mask
-        self.segments, self.dtype = job.segments, job.dtype
+        self.segments, self.dtype, self.recording = job.segments, job.dtype, job.recording
         cells, pairs = plan.high_freqs.shape, mask.shape
         shapes = {name: (*cells[: 1 if name == "sync_low" else 2], *pairs) for name in names}
         self.values = {name: np.full(shape, np.nan, self.dtype) for name, shape in shapes.items()}
@@ -86,7 +88,9 @@ class CellRunner:
         if "sync_high" in self.values:
             found["sync_high"] = self._sync(high)
         if "cfs" in self.values and len(grid := fast.trimmed(cell.low.margin)) > 1:
-            found["cfs"] = self._couple("cfs", cell, low.at(grid, cell.ratio), high.at(grid))
+            found["cfs"] = self._couple(
+                "cfs", cell, low.at(grid, cell.ratio), high.at(grid), self._on(grid, cell.high)
+            )
         return found
 
     def _envelopes(
@@ -98,9 +102,10 @@ class CellRunner:
             firsts = fast.starts + (grid.firsts - fast.firsts) // fast.stride
             on_envelope = Grid(envelope.segments, firsts, grid.counts, slow.stride)
             targets = StoredStream(slow.stream(envelope, self.projector.n_threads, on_envelope))
-            found["pac"] = self._couple("pac", cell, low.at(grid), targets)
+            rotations = self._on(grid, cell.low)
+            found["pac"] = self._couple("pac", cell, low.at(grid), targets, rotations)
             if "ac" in self.values:
-                found["ac"] = self._couple("ac", cell, None, targets)
+                found["ac"] = self._couple("ac", cell, None, targets, rotations)
         return found
 
     def _keep(self, cell: Cell, found: dict[str, Found]) -> None:
@@ -119,32 +124,40 @@ class CellRunner:
             self._stored[wavelet] = band
         return band
 
+    def _on(self, grid: Grid, wavelet: Wavelet) -> Rotations:
+        return Rotations(grid, wavelet.freq, self.recording, wavelet.sigma)
+
     def _sync(self, band: StoredBand) -> Found:
+        """Return the first measure of synchrony, and where any is significant."""
+        assert self.test is not None
         if band.wavelet not in self._synchrony:
-            test = self.test
-            if test and self.sync.name == "wpli":
-                test = replace(test, alpha=max(test.alpha, WPLI_ALPHA))
+            stream, measures = band.at(band.grid), [TABLE[name] for name in _SYNC[self.sync]]
             key = (_KINDS.index("sync"), band.wavelet.freq)
-            self._synchrony[band.wavelet] = self._measure(
-                self.sync, None, band.at(band.grid), test, key
-            )
+            rotations, passed = self._on(band.grid, band.wavelet), np.zeros(self.mask.shape, bool)
+            matrices = self._measure(measures, None, stream)
+            for measure, matrix in zip(measures, matrices, strict=True):
+                test = self.test
+                if measure.name == "wpli":
+                    test = replace(test, alpha=max(test.alpha, WPLI_ALPHA))
+                passed |= test.significant(stream, stream, [measure], [matrix], key, rotations)[0]
+            self._synchrony[band.wavelet] = matrices[0], passed
         return self._synchrony[band.wavelet]
 
-    def _couple(self, kind: str, cell: Cell, seeds: Stream | None, targets: Stream) -> Found:
-        key = (_KINDS.index(kind), cell.low.freq, cell.ratio)
-        return self._measure(TABLE["plv"], seeds, targets, self.test, key)
+    def _couple(
+        self, kind: str, cell: Cell, seeds: Stream | None, targets: Stream, rotations: Rotations
+    ) -> Found:
+        plv, key = [TABLE["plv"]], (_KINDS.index(kind), cell.low.freq, cell.ratio)
+        matrices = self._measure(plv, seeds, targets)
+        if self.test is None:
+            return matrices[0], None
+        passed = self.test.significant(seeds or targets, targets, plv, matrices, key, rotations)
+        return matrices[0], passed[0]
 
     def _measure(
-        self,
-        measure: Measure,
-        seeds: Stream | None,
-        targets: Stream,
-        test: Test | None,
-        key: tuple[float, ...],
-    ) -> Found:
-        matrix = np.empty(self.mask.shape, self.dtype)
-        self.copies.append(fill_matrices(targets, seeds, [measure], [matrix]).copies)
-        matrix[~self.mask] = np.nan
-        if test is None:
-            return matrix, None
-        return matrix, test.significant(seeds or targets, targets, [measure], [matrix], key)[0]
+        self, measures: list[Measure], seeds: Stream | None, targets: Stream
+    ) -> list[Floats]:
+        matrices = [np.empty(self.mask.shape, self.dtype) for _ in measures]
+        self.copies.append(fill_matrices(targets, seeds, measures, matrices).copies)
+        for matrix in matrices:
+            matrix[~self.mask] = np.nan
+        return matrices

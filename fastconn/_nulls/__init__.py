@@ -2,4 +2,5 @@
 
 from ._critical_values import rayleigh_factor
 from ._rotation_test import SERIES, Test
+from ._rotations import Rotations
 from ._triangle_test import triangle_test

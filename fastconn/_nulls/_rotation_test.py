@@ -13,6 +13,7 @@ from .._runtime import RandomState, choice, listing, probability, random_seed, w
 from .._transforms import Stream, SubsetStream
 from ._critical_values import half_normal_factor, rayleigh_factor
 from ._rotation_variance import rotation_variance
+from ._rotations import Rotations, draw_rotations, epoch_length
 
 _FACTORS = {
     "coh": rayleigh_factor,
@@ -30,6 +31,10 @@ SERIES = {
     "aec": "amplitude",
     "aec_log": "log",
 }
+# Squares of a mean, less a constant.
+_SQUARED = ("ppc", "wpli2_debiased", "pli2_unbiased", "lagged_coh")
+_OF_ENVELOPES = ("aec", "oaec")
+_NULLS = ("pooled", "pairwise", "pooled_any_lag")
 _FEWEST_VALUES = 400
 # Values beyond a quantile that it should rest on.
 _TAIL_VALUES = 20
@@ -52,11 +57,17 @@ class Test:
 
     @classmethod
     def of(cls, alpha: float | None, null: str, random_state: RandomState) -> "Test | None":
-        null, seed = choice("null", null, ("pooled", "pairwise")), random_seed(random_state)
+        null, seed = choice("null", null, _NULLS), random_seed(random_state)
         return None if alpha is None else cls(probability("alpha", alpha), null, seed)
 
     def describe(self) -> dict[str, object]:
-        return {"alpha": self.alpha, "null": self.null, "random_state": self.seed}
+        rotation = "any_lag" if self.null == "pooled_any_lag" else "heeds_epochs"
+        return {
+            "alpha": self.alpha,
+            "null": self.null,
+            "rotation": rotation,
+            "random_state": self.seed,
+        }
 
     def warn_of_fallback(self, measures: list[Measure]) -> None:
         if self.null == "pairwise" and (rest := [m.name for m in measures if m.name not in SERIES]):
@@ -71,18 +82,26 @@ class Test:
         measures: list[Measure],
         matrices: list[Floats],
         key: tuple[float, ...],
+        rotations: Rotations | None = None,
     ) -> list[Mask]:
         """Return where each matrix passes its threshold. NaN marks the pairs that take no part.
 
         `key` tells this test from the others of an analysis, and alone decides its rotations.
+        Without `rotations` the samples are taken for one continuous stretch.
         """
+        counts, widening = np.array([targets.n_samples]), {m.name: 1.0 for m in measures}
+        if rotations is not None and self.null != "pooled_any_lag":
+            counts = rotations.counts
+            widening = {n: rotations.widening(n.startswith(_OF_ENVELOPES)) for n in widening}
         pairwise = [m for m in measures if self.null == "pairwise" and m.name in SERIES]
         pooled = [m for m in measures if m not in pairwise]
-        thresholds = _pairwise(seeds, targets, pairwise, self.alpha)
+        thresholds = _pairwise(seeds, targets, pairwise, self.alpha, counts, widening)
         if pooled:
             usable = np.any([np.isfinite(matrix) for matrix in matrices], axis=0)
             rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
-            thresholds |= _pooled(seeds, targets, pooled, usable, self.alpha, rng, self.room)
+            thresholds |= _pooled(
+                seeds, targets, pooled, usable, self.alpha, counts, widening, rng, self.room
+            )
         return [
             measure.strength(matrix) > thresholds[measure.name]
             for measure, matrix in zip(measures, matrices, strict=True)
@@ -90,10 +109,17 @@ class Test:
 
 
 def _pairwise(
-    seeds: Stream, targets: Stream, measures: list[Measure], alpha: float
+    seeds: Stream,
+    targets: Stream,
+    measures: list[Measure],
+    alpha: float,
+    counts: Indices,
+    widening: dict[str, float],
 ) -> dict[str, Floats | float]:
+    period = epoch_length(counts) * _per_sample(targets, counts)
     found = {
-        kind: rotation_variance(seeds, targets, kind) for kind in {SERIES[m.name] for m in measures}
+        kind: rotation_variance(seeds, targets, kind, period)
+        for kind in {SERIES[m.name] for m in measures}
     }
     thresholds: dict[str, Floats | float] = {}
     for measure in measures:
@@ -107,7 +133,7 @@ def _pairwise(
         if measure.name == "wpli":
             # Its denominator under rotation, not the observed one, which leakage shrinks.
             threshold /= 2 / math.pi * evenness
-        thresholds[measure.name] = threshold
+        thresholds[measure.name] = threshold * widening[measure.name]
     return thresholds
 
 
@@ -117,6 +143,8 @@ def _pooled(
     measures: list[Measure],
     usable: Mask,
     alpha: float,
+    counts: Indices,
+    widening: dict[str, float],
     rng: np.random.Generator,
     room: Room,
 ) -> dict[str, Floats | float]:
@@ -129,8 +157,7 @@ def _pooled(
     n_targets = np.clip(_TARGET_VALUES // targets.n_samples // PANEL * PANEL, PANEL, _MOST_TARGETS)
     columns = np.sort(rng.permutation(np.flatnonzero(usable.any(axis=0)))[:n_targets])
     tiles, chosen = _draw_tiles(usable[:, columns], wanted, rng)
-    n = targets.n_samples
-    shifts = rng.integers(max(1, round(0.1 * n)), max(1, round(0.9 * n)), len(tiles), endpoint=True)
+    shifts = draw_rotations(counts, len(tiles), rng) * _per_sample(targets, counts)
     if len(columns) < targets.n_nodes:
         targets = SubsetStream(targets, columns)
     sums = accumulate(
@@ -143,11 +170,20 @@ def _pooled(
             values = measure.strength(measure.formula(means))[chosen]
         if not len(values := values[np.isfinite(values)]):
             thresholds[measure.name] = math.inf
-        elif measure.name in _FACTORS:
+            continue
+        if (wider := widening[measure.name]) > 1:
+            floor, power = (values.min(), 2) if measure.name in _SQUARED else (0, 1)
+            values = floor + wider**power * (values - floor)
+        if measure.name in _FACTORS:
             thresholds[measure.name] = float(_FACTORS[measure.name](alpha) * values.mean())
         else:
             thresholds[measure.name] = float(np.quantile(values, 1 - alpha, method="higher"))
     return thresholds
+
+
+def _per_sample(stream: Stream, counts: Indices) -> int:
+    """The tapers of one window follow each other, and must move together."""
+    return stream.n_samples // int(counts.sum())
 
 
 def _draw_tiles(usable: Mask, wanted: float, rng: np.random.Generator) -> tuple[Indices, Mask]:
