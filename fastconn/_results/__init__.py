@@ -10,7 +10,7 @@ from ._netcdf import load, save
 from ._nodes import node_coords, nodes_of, with_nodes
 from ._people import amounts_of, check_amounts, check_people, pair_people, people_of
 from ._positions import Positions, distances, locate
-from ._quantity import Quantity, measures_of
+from ._quantity import QUANTITIES, Quantity, measures_of
 from ._regions import is_medial_wall
 from ._to_mne import to_mne
 from ._to_table import save_table, to_table

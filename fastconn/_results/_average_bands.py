@@ -42,6 +42,13 @@ def average_bands(result: Result, bands: NamedBands | None = None) -> Result:
         of a band is defined is NaN. Angles are averaged on the circle, and a flag becomes the
         share of frequencies at which it is set. A p-value has no mean: it becomes NaN, with a
         warning.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> con = fc.connectivity(signals, [9, 11, 20], sfreq=100)
+    >>> fc.average_bands(con).band.values.tolist()
+    ['alpha', 'beta']
     """
     if not isinstance(result, xr.Dataset | xr.DataArray):
         raise TypeError(f"result must be a Dataset or DataArray, not {type(result).__name__}.")

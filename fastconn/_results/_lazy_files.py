@@ -49,7 +49,14 @@ def open_file(path: Path) -> Any:
     """Open a result as plain HDF5, which is much quicker than through xarray."""
     import h5py
 
-    return h5py.File(path, "r")
+    try:
+        # Some cluster file systems have no locks, and a result is never written in place.
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        # HDF5 insists on the flags with which this process has the file open already.
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 def outline(path: Path) -> Outline:

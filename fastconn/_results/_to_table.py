@@ -17,7 +17,10 @@ from ._nodes import END_COORDS
 from ._quantity import Quantity
 
 # A cohort's notes on each subject, which would fill the table.
-_NOTES = ("warnings", "recording", "sfreq", "duration", "clean_duration", "n_segments")
+_NOTES = (
+    *("warnings", "recording", "sfreq", "duration", "clean_duration", "n_segments"),
+    *("n_glitches", "glitch_times", "source_mean_mixing"),
+)
 _CELLS_AT_ONCE = 2**20
 
 
@@ -45,6 +48,13 @@ def to_table(
     pandas.DataFrame
         A column for each dimension, coordinate and variable. Connections that are undefined in
         every measure, such as the diagonal, have no row.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> table = fc.to_table(fc.connectivity(signals, [10], sfreq=100), "wpli", pairs="unique")
+    >>> table.columns.tolist(), len(table)
+    (['freq', 'seed', 'target', 'wpli'], 3)
     """
     chosen = choose(result, variables)
     n_cells = math.prod(chosen.sizes.values())
@@ -80,6 +90,11 @@ def save_table(
         As in `to_table`.
     overwrite : bool
         Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> fc.save_table(fc.connectivity(signals, [10], sfreq=100), "wpli.csv", "wpli")
     """
     if isinstance(result, pd.DataFrame):
         counted = result.index.names == [None] and pd.api.types.is_integer_dtype(result.index)

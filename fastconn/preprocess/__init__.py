@@ -1,5 +1,6 @@
 """Recipes for SEEG and MEG that MNE does not offer as one call."""
 
+from ._contacts import locate_contacts
 from ._interictal import interictal_annotations
 from ._meg import SplitBandICA, band_covariance, split_band_ica
 from ._reference import white_matter_reference
@@ -8,6 +9,7 @@ __all__ = [
     "SplitBandICA",
     "band_covariance",
     "interictal_annotations",
+    "locate_contacts",
     "split_band_ica",
     "white_matter_reference",
 ]

@@ -90,6 +90,12 @@ def cohort(
         A variable ``(subject, freq, seed, target)`` per measure, with the coordinate ``group`` on
         ``subject``; and the truth, ``<measure>_pattern`` and the boolean ``network``, both
         ``(freq, seed, target)``. The network is the same in every measure.
+
+    Examples
+    --------
+    >>> cohort = fc.simulate.cohort({"control": 4, "patient": 4}, 12, [10], random_state=0)
+    >>> cohort.wpli.shape
+    (8, 1, 12, 12)
     """
     sizes, chosen = _check_groups(n_subjects), _check_measures(measures)
     n_nodes, working = count("n_nodes", n_nodes, _FEWEST_NODES), precision(dtype)

@@ -63,6 +63,14 @@ def recording(
     -------
     mne.io.RawArray
         With the forward model's channels. Its description holds the seed.
+
+    Examples
+    --------
+    >>> import mne
+    >>> info = mne.create_info(["C3", "C4", "Fz", "Pz"], 250, "eeg").set_montage("biosemi16")
+    >>> head, points = mne.make_sphere_model(head_radius=0.12, verbose=False), fc.source.shell(60)
+    >>> forward = mne.make_forward_solution(info, None, points, head, verbose=False)
+    >>> raw = fc.simulate.recording(forward, [0, 20], duration=5, random_state=0)
     """
     forward = load_forward(forward)
     field, seed = LeadField.of(forward), random_seed(random_state)

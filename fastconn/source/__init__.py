@@ -1,7 +1,9 @@
 """From channels to nodes in the brain: pass a model as ``source=`` to any analysis."""
 
 from ._anatomy import nearest_node, split_labels
+from ._atlas import is_template, labels_for
 from ._beamformer import Beamformer
+from ._fidelity import mask
 from ._forward import LeadField, load_forward
 from ._linear import Linear
 from ._minimum_norm import MinimumNorm
@@ -12,6 +14,7 @@ __all__ = [
     "Beamformer",
     "Linear",
     "MinimumNorm",
+    "mask",
     "nearest_node",
     "shell",
     "split_labels",

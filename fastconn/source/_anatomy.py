@@ -2,7 +2,6 @@
 
 import heapq
 import os
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,9 +12,8 @@ from numpy.typing import ArrayLike
 from .._core import Floats
 from .._projection import SourceModel
 from .._runtime import count, warn
+from ._atlas import Folder, is_template
 from ._forward import LeadField, load_forward, location_names, subject_of
-
-Folder = str | os.PathLike[str] | None
 
 
 def split_labels(
@@ -42,6 +40,11 @@ def split_labels(
     -------
     list of mne.Label
         In the order of `labels`. Halves are named as by MNE: ``_div1`` and ``_div2``.
+
+    Examples
+    --------
+    >>> labels = mne.read_labels_from_annot("fsaverage", "aparc.a2009s")  # doctest: +SKIP
+    >>> finer = fc.source.split_labels(labels, 200)  # doctest: +SKIP
     """
     queue: list[tuple[int, tuple[int, ...], Any]]
     queue = [(-len(label.vertices), (index,), label) for index, label in enumerate(labels)]
@@ -71,6 +74,12 @@ def nearest_node(
         The FreeSurfer subject whose Talairach transform leads to MNI. By default that of the
         source space. If it has none, the MRI frame is taken to be MNI, as for `template_forward`.
     subjects_dir : path, optional
+
+    Examples
+    --------
+    >>> points = fc.source.shell(60)
+    >>> fc.source.nearest_node(points, (-42, -26, 54)).startswith("vol.")
+    True
     """
     wanted = np.asarray(mni, float)
     if wanted.shape != (3,) or not np.isfinite(wanted).all():
@@ -79,7 +88,7 @@ def nearest_node(
         raise ValueError(f"mni must be in millimetres, but {mni!r} looks like metres.")
     names, positions, own = _in_mri_frame(source)
     subject = subject or own
-    if subject is not None and not re.fullmatch(r"fsaverage\d?", subject):
+    if subject is not None and not is_template(subject):
         try:
             to_mni = mne.read_talxfm(subject, subjects_dir, verbose="warning")
         except (OSError, KeyError, ValueError) as error:

@@ -9,15 +9,16 @@ import scipy.special
 import xarray as xr
 
 from .._core import Floats
-from .._measures import TABLE
-from .._results import Quantity
+from .._results import PAIR, Quantity
 from .._runtime import choice, positive
+from ._atlas import Folder, head_of
 from ._channels import Sensors, projector_vectors
+from ._fidelity import MEAN_MIXING, mask
 from ._forward import along_normals, load, load_forward, location_names
 from ._linear import Linear
 from ._parcels import Labels, Parcels
 
-_MASKED = (*TABLE, "cfs", "pac", "ac")
+_CROSS_MIXING = Quantity("Cross-parcel mixing", "gain")
 
 
 class MinimumNorm(Linear):
@@ -32,14 +33,18 @@ class MinimumNorm(Linear):
         On the cortical surface.
     inverse : mne.minimum_norm.InverseOperator | path
         Made from `forward`, with fixed or loose orientations.
-    labels : list of mne.Label | dict
-        The parcels. A dict maps each parcel's name to the names or indices of its locations.
+    labels : list of mne.Label | str | path | dict
+        The parcels, or the name or ``.annot`` file of an atlas. A dict maps each parcel's name to
+        the names or indices of its locations.
     method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
     lambda2 : float
         The regularization.
     weighting : "fidelity" | "sign"
         How a parcel's vertices are averaged: weighted by how faithfully each recovers the
         parcel's signal, or only flipped by their orientation, as in MNE's ``mean_flip``.
+    subjects_dir : path, optional
+        FreeSurfer's folder. An atlas is looked up there, and a template's is morphed to the
+        subject of `forward`.
 
     Attributes
     ----------
@@ -50,6 +55,16 @@ class MinimumNorm(Linear):
         The same between two estimates; NaN on the diagonal.
     matrix, ch_names, names, positions
         As in `Linear`.
+
+    References
+    ----------
+    Siebenhühner et al. (2020), PLoS Biology 18, e3000685.
+
+    Examples
+    --------
+    >>> model = fc.source.MinimumNorm("a-fwd.fif", "a-inv.fif", "aparc")  # doctest: +SKIP
+    >>> con = fc.connectivity("a_raw.fif", measures="plv", source=model)  # doctest: +SKIP
+    >>> trusted = con.plv.where(model.mask("plv"))  # doctest: +SKIP
     """
 
     _what = "The inverse operator"
@@ -63,6 +78,7 @@ class MinimumNorm(Linear):
         method: str = "dSPM",
         lambda2: float = 1 / 9,
         weighting: str = "fidelity",
+        subjects_dir: Folder = None,
     ) -> None:
         self._settings: dict[str, Any] = {
             "method": choice("method", method, ("MNE", "dSPM", "sLORETA", "eLORETA")),
@@ -79,7 +95,7 @@ class MinimumNorm(Linear):
             raise ValueError("inverse was made for another source space than that of forward.")
         ch_names = list(inverse["eigen_fields"]["col_names"])
         rows = field.rows(ch_names, "The inverse operator's")
-        parcels = Parcels.of(labels, forward["src"], field.locations)
+        parcels = Parcels.of(labels, forward["src"], field.locations, subjects_dir)
         kernel = _kernel(inverse, ch_names, field.channels.take(rows).types, method, lambda2)
 
         gain = field.gain[:, rows, 0]
@@ -101,6 +117,9 @@ class MinimumNorm(Linear):
         nodes = parcels.nodes
         super().__init__(matrix, ch_names, nodes.names, lead_field=leads, positions=nodes.positions)
         self._head_to_mri, self._subject = field.head_to_mri, field.subject
+        # Only if given, since a cohort's keys digest the attributes.
+        if subjects_dir is not None:
+            self._subjects_dir = subjects_dir
         self._made_for = Sensors.of(inverse["info"]), projector_vectors(inverse["projs"], ch_names)
         # Row p: how much of each parcel's noise is in the estimate of p.
         self._response = _unit_rows(matrix @ truths)
@@ -136,14 +155,22 @@ class MinimumNorm(Linear):
         xarray.DataArray of bool, (seed, target)
             True where the pair is kept.
         """
-        faithful = self.fidelity.values >= min_fidelity
-        keep = faithful[:, None] & faithful
-        if Quantity.named(choice("measure", measure, _MASKED)).leaky:
-            keep &= ~(self.cross_mixing > max_mixing * self.cross_mixing.mean()).values
-        return self.cross_mixing.copy(data=keep).rename("mask")
+        own = self._annotate(xr.Dataset(coords=dict.fromkeys((*PAIR, "node"), self.names)))
+        return mask(own, measure, min_fidelity=min_fidelity, max_mixing=max_mixing)
 
     def _describe(self) -> dict[str, Any]:
-        return self._settings
+        return self._settings | head_of(self._head_to_mri)
+
+    def _annotate(self, result: xr.Dataset) -> xr.Dataset:
+        """Keep what `mask` needs, where the result's nodes are the parcels."""
+        if "node" not in result.indexes or list(result.indexes["node"]) != self.names:
+            return result
+        result = result.assign_coords(fidelity=("node", self.fidelity.values))
+        if not set(PAIR) <= set(result.indexes):
+            return result
+        mixing = self.cross_mixing.sel(seed=result["seed"].values).values
+        result = result.assign(cross_mixing=(PAIR, mixing, _CROSS_MIXING.attrs()))
+        return result.assign_attrs({MEAN_MIXING: float(self.cross_mixing.mean())})
 
 
 def _kernel(

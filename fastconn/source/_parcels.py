@@ -1,5 +1,6 @@
 """Which locations of a source space make up each parcel."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 
 from .._core import Indices
 from .._recordings import Nodes, select
+from .._results import is_medial_wall
 from .._runtime import listing, warn
+from ._atlas import Folder, labels_for
 from ._forward import subject_of
 
-#: MNE's Labels, or each parcel's name with the names or indices of its locations.
-Labels = Sequence[Any] | Mapping[str, Any]
+#: MNE's Labels, an atlas's name or file, or each parcel's name with its locations.
+Labels = Sequence[Any] | Mapping[str, Any] | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -22,18 +25,30 @@ class Parcels:
     members: list[Indices]
 
     @classmethod
-    def of(cls, labels: Labels, src: Any, locations: Nodes) -> "Parcels":
+    def of(
+        cls, labels: Labels, src: Any, locations: Nodes, subjects_dir: Folder = None
+    ) -> "Parcels":
         if isinstance(labels, Mapping):
             names = list(labels)
             members = [select(f"labels[{n!r}]", labels[n], locations.names) for n in names]
         else:
-            labels = [labels] if isinstance(labels, mne.Label | mne.BiHemiLabel) else list(labels)
+            if src[0]["type"] != "surf":
+                raise ValueError(
+                    "MNE Labels need a forward model on the cortical surface. For other "
+                    "source spaces, give labels as a dict from each parcel's name to its locations."
+                )
+            labels = labels_for(labels, subject_of(src), subjects_dir)
             members = [_vertices_of(label, src) for label in labels]
             names = [label.name or str(index) for index, label in enumerate(labels)]
         names = Nodes.named(names, len(members)).names
 
         if not any(map(len, members)):
             raise ValueError("No label holds a location of the forward model.")
+        if wall := [name for name in names if is_medial_wall(name)]:
+            warn(
+                f"The medial wall is no cortex, but is among the parcels: {listing(wall)}. Leave "
+                "it out of labels, or give the atlas by its name."
+            )
         if empty := [name for name, found in zip(names, members, strict=True) if not len(found)]:
             warn(
                 f"These parcels hold no location of the forward model, so their coupling is NaN: "
@@ -50,22 +65,6 @@ class Parcels:
 def _vertices_of(label: Any, src: Any) -> Indices:
     if isinstance(label, mne.BiHemiLabel):
         return np.concatenate([_vertices_of(label.lh, src), _vertices_of(label.rh, src)])
-    if not isinstance(label, mne.Label):
-        raise TypeError(
-            "labels must be MNE Labels, as from mne.read_labels_from_annot, or a dict of "
-            f"locations, but hold a {type(label).__name__}."
-        )
-    if src[0]["type"] != "surf":
-        raise ValueError(
-            "MNE Labels need a forward model on the cortical surface. For other source spaces, "
-            "give labels as a dict from each parcel's name to its locations."
-        )
-    subject = subject_of(src)
-    if subject and label.subject and label.subject != subject:
-        raise ValueError(
-            f"The label {label.name} is for the subject {label.subject}, but the forward model "
-            f"for {subject}. Use mne.morph_labels."
-        )
     right = label.hemi == "rh"
     inside = np.flatnonzero(np.isin(src[int(right)]["vertno"], label.vertices))
     return inside + right * len(src[0]["vertno"])

@@ -44,6 +44,12 @@ def shell(n_points: int = 457, *, depth: float = 0.007, bem: Any = None) -> Any:
     -------
     mne.SourceSpaces
         Discrete and in the MRI frame, for `mne.make_forward_solution`.
+
+    Examples
+    --------
+    >>> points = fc.source.shell(60)
+    >>> points[0]["rr"].shape
+    (60, 3)
     """
     if count("n_points", n_points) > _MOST_POINTS:
         raise ValueError(f"n_points must be at most {_MOST_POINTS:,}, not {n_points:,}.")
@@ -77,6 +83,11 @@ def template_forward(info: Any, n_points: int = 457, *, src: Any = None) -> Any:
     -------
     mne.Forward
         With free orientations, under the channel names of `info`.
+
+    Examples
+    --------
+    >>> forward = fc.source.template_forward(raw.info)  # doctest: +SKIP
+    >>> con = fc.connectivity(raw, source=fc.source.Beamformer(forward))  # doctest: +SKIP
     """
     forward = forward_on_template(info, shell(n_points) if src is None else src)
     warn(

@@ -1,0 +1,92 @@
+"""An atlas on one person's cortex: their own, or a template's morphed to them."""
+
+import functools
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._results import is_medial_wall
+from .._runtime import as_path, existing, reading
+
+Folder = str | os.PathLike[str] | None
+
+_TEMPLATES = ("fsaverage", "fsaverage6", "fsaverage5", "fsaverage4")
+
+
+def labels_for(labels: Any, subject: str | None, subjects_dir: Folder) -> list[Any]:
+    """Return MNE Labels on the subject's surface, from Labels, an atlas's name or its file."""
+    if isinstance(labels, str | os.PathLike):
+        atlas, owner, folder = find_atlas(labels, subject, subjects_dir)
+        with reading(folder / owner / "label" / f"lh.{atlas}.annot", "an atlas"):
+            read = mne.read_labels_from_annot(owner, atlas, subjects_dir=folder, verbose="warning")
+        labels = [label for label in read if not is_medial_wall(label.name)]
+        subjects_dir = subjects_dir or folder
+    labels = [labels] if isinstance(labels, mne.Label | mne.BiHemiLabel) else list(labels)
+    for label in labels:
+        if not isinstance(label, mne.Label | mne.BiHemiLabel):
+            raise TypeError(
+                "labels must be MNE Labels, as from mne.read_labels_from_annot, or a dict of "
+                f"locations, but hold a {type(label).__name__}."
+            )
+    foreign = [label for label in labels if subject and label.subject not in (None, subject)]
+    if not foreign:
+        return labels
+    owner = foreign[0].subject
+    need = f"The labels are for {owner}, and must be morphed to {subject}"
+    if (shared := _folder(subjects_dir)) is None:
+        raise ValueError(f"{need}. Give subjects_dir (--subjects-dir), or use mne.morph_labels.")
+    for name in (owner, subject):
+        if not (sphere := shared / name / "surf" / "lh.sphere.reg").exists():
+            raise FileNotFoundError(f"{need}, but {sphere} does not exist.")
+    return _morph(labels, owner, subject, shared)
+
+
+def find_atlas(atlas: Any, subject: str | None, subjects_dir: Folder) -> tuple[str, str, Path]:
+    """Return its name, whose it is, and FreeSurfer's folder. A subject's own comes first."""
+    if str(atlas).endswith(".annot"):
+        path = existing(atlas).resolve()
+        return path.stem[3:], path.parents[1].name, path.parents[2]
+    if (folder := _folder(subjects_dir)) is None:
+        raise ValueError(
+            f"The atlas {atlas} needs subjects_dir (--subjects-dir), or the path of an .annot file."
+        )
+    for owner in filter(None, (subject, *_TEMPLATES)):
+        if (folder / owner / "label" / f"lh.{atlas}.annot").exists():
+            return str(atlas), owner, folder
+    whose = f"{subject} or fsaverage" if subject else "fsaverage"
+    raise FileNotFoundError(f"{folder} has no label/lh.{atlas}.annot for {whose}.")
+
+
+def is_template(subject: str) -> bool:
+    return bool(re.fullmatch(r"fsaverage\d?", subject))
+
+
+def head_of(head_to_mri: Any) -> dict[str, str]:
+    """Say if a model is of the template's head. Its transform tells, also in a saved file."""
+    ours = head_to_mri is not None and np.allclose(head_to_mri["trans"], _to_template(), atol=1e-5)
+    return {"head": "fsaverage"} if ours else {}
+
+
+@functools.cache
+def _to_template() -> Any:
+    path = Path(mne.__file__).parent / "data" / "fsaverage" / "fsaverage-trans.fif"
+    return mne.read_trans(path, verbose="warning")["trans"]
+
+
+def _folder(subjects_dir: Folder) -> Path | None:
+    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    return as_path(folder) if folder else None
+
+
+def _morph(labels: list[Any], owner: str, subject: str | None, folder: Path) -> list[Any]:
+    halves = [(own.lh, own.rh) if own.hemi == "both" else (own,) for own in labels]
+    flat = [half for both in halves for half in both]
+    moved = iter(mne.morph_labels(flat, subject, owner, folder, verbose="warning"))
+    return [
+        next(moved) if len(both) == 1 else mne.BiHemiLabel(next(moved), next(moved), label.name)
+        for label, both in zip(labels, halves, strict=True)
+    ]
