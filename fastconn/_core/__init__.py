@@ -7,22 +7,9 @@ A *block* holds complex coefficients as a real array ``(panels, 2, samples, PANE
 in its last two axes, with zeros beyond the last node.
 """
 
-import importlib
-import os
-
-# GNU OpenMP's idle threads spin for many milliseconds. If the cores are shared, each of our short
-# parallel steps then waits out a time slice, and an analysis takes thirty times as long.
-# The library reads this once, as it loads.
-_SPIN, _unset = "GOMP_SPINCOUNT", not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
-if _unset:
-    os.environ[_SPIN] = "2000"
-try:
-    importlib.import_module(".dispatch", __name__)
-finally:
-    if _unset:
-        del os.environ[_SPIN]
-
-from .arrays import (  # noqa: E402
+# First, since it loads the extensions' OpenMP.
+from .openmp import affinity, can_start_threads, unpin  # isort: skip
+from .arrays import (
     Complexes,
     Floats,
     Indices,
@@ -35,4 +22,4 @@ from .arrays import (  # noqa: E402
     new_planes,
     with_contiguous_rows,
 )
-from .dispatch import PANEL, RUN  # noqa: E402
+from .dispatch import PANEL, RUN

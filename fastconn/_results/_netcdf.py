@@ -22,6 +22,12 @@ DTYPE = "fastconn_dtype"
 COORDS = "fastconn_coords"
 PART = "complex_part"
 _UNNAMED = "values"
+_LITERAL = "fastconn_literal"
+_INSTRUCTIONS = {
+    *("scale_factor", "add_offset", "missing_value", "_FillValue", "_Unsigned", "_Encoding"),
+    *("calendar", "coordinates", "dtype"),
+}
+_TIME = re.compile(r"since|^(day|hour|minute|(milli|micro|nano)?second)s$")
 
 
 def save(
@@ -90,7 +96,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     if (found := existing(path)).is_dir():
         raise ValueError(f"{found} is a folder. Open a cohort with fastconn.cohort.open.")
     try:
-        stored = xr.load_dataset(found, engine="h5netcdf")
+        # Given a name, HDF5 locks the file even to read it, and fails where there are no locks.
+        with found.open("rb") as file:
+            stored = xr.load_dataset(file, engine="h5netcdf")
     except PermissionError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
@@ -115,13 +123,22 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _encode(variable: xr.Variable) -> xr.Variable:
-    dims, data, attrs = variable.dims, variable.values, _encode_attrs(variable.attrs)
-    if data.dtype.kind in "cU":
+    dims, data, attrs = variable.dims, variable.values, dict(variable.attrs)
+    if literal := {key: attrs.pop(key) for key in variable.attrs if _is_decoded(key, attrs[key])}:
+        attrs[_LITERAL] = literal
+    attrs = _encode_attrs(attrs)
+    if data.dtype.kind in "cU" or data.dtype == np.float16:
         attrs[DTYPE] = data.dtype.str
+    data = data.astype(np.float32) if data.dtype == np.float16 else data
     if data.dtype.kind == "c":
         # NetCDF has no complex type.
         dims, data = (*dims, PART), np.stack([data.real, data.imag], axis=-1)
     return xr.Variable(dims, data, attrs)
+
+
+def _is_decoded(key: Hashable, value: object) -> bool:
+    """Whether a reader would take this attribute as an instruction to change the values."""
+    return key in _INSTRUCTIONS or (key == "units" and bool(_TIME.search(str(value))))
 
 
 def decode(variable: xr.Variable) -> xr.Variable:
@@ -149,7 +166,8 @@ def decode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     decoded = {k: v.item() if isinstance(v, np.generic) else v for k, v in attrs.items()}
     for key in json.loads(decoded.pop(_AS_JSON, "[]")):
         decoded[key] = json.loads(decoded[key], object_hook=_from_json)
-    return decoded
+    literal = decoded.pop(_LITERAL, {})
+    return decoded | literal
 
 
 def _is_plain(value: object) -> bool:

@@ -3,8 +3,9 @@
 import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .arguments import switch
@@ -45,6 +46,8 @@ def replacing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, temporary)
         if overwrite or not _link(temporary, target):
             temporary.replace(target)
     except OSError as error:

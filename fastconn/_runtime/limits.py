@@ -3,24 +3,37 @@
 import functools
 import math
 import os
-import resource
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import psutil
 import threadpoolctl
 
-from .._core import dispatch
+from .._core import affinity, can_start_threads, dispatch
 from .._version import __version__
 from .arguments import count
 
-_IMPORTING_PROCESS = os.getpid()
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 # Far more than any machine has cores; OpenMP aborts the process if it cannot start a thread.
 _MOST_THREADS = 1024
+# Each batch system's names for the job and its cores. Not all of them bind a job to its cores.
+_BATCH_SYSTEMS = (
+    ("SLURM_JOB_ID", "SLURM_CPUS_PER_TASK"),
+    ("SLURM_JOB_ID", "SLURM_CPUS_ON_NODE"),
+    ("PBS_JOBID", "NCPUS"),
+    ("LSB_JOBID", "LSB_DJOB_NUMPROC"),
+    ("JOB_ID", "NSLOTS"),
+)
+
+#: The bytes past which a Dask worker is ended, while one of its tasks runs.
+worker_memory: ContextVar[float] = ContextVar("worker_memory", default=math.inf)
+_blas_lock = threading.Lock()
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -49,8 +62,7 @@ def threads(n_threads: int | None) -> int:
     """Return the number of threads to run on."""
     if n_threads is not None:
         n_threads = min(count("n_threads", n_threads), _MOST_THREADS)
-    # GNU OpenMP hangs in a forked child if any library in the parent has used it.
-    if not dispatch.OPENMP or os.getpid() != _IMPORTING_PROCESS:
+    if not dispatch.OPENMP or not can_start_threads():
         return 1
     if n_threads is not None:
         return n_threads
@@ -59,31 +71,45 @@ def threads(n_threads: int | None) -> int:
     return min(dispatch.max_threads(), n_cores())
 
 
-def affinity() -> set[int]:
-    """Return the cores that this process may be placed on."""
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))
-
-
 def n_cores() -> int:
     """Return how many cores this process may keep busy, whatever OpenMP was told."""
-    return int(min(len(affinity()), _cpu_quota()))
+    return int(min(len(affinity()), _cpu_quota(), batch_job()[1]))
 
 
-def serial_blas() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread: its idle threads spin, and starve the kernels between its calls."""
+def batch_job() -> tuple[str, float]:
+    """Return the name of the batch job that this process is part of, and its number of cores."""
+    for job, cores in _BATCH_SYSTEMS:
+        if job in os.environ and (given := whole_number(cores)):
+            return os.environ[job], given
+    return "", math.inf
+
+
+def whole_number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: its idle threads spin, and starve the kernels between its calls.
+
+    The limit may be the whole process's. A thread that finds it set leaves it to the one that
+    set it, or it would put back one thread for good.
+    """
     pools = _thread_pools("scipy.linalg" in sys.modules)
-    limit: AbstractContextManager[object] = pools.limit(limits=1, user_api="blas")
-    return limit
+    with ExitStack() as stack:
+        with _blas_lock:
+            busy = [pool.filepath for pool in pools.lib_controllers if pool.num_threads > 1]
+            if busy:
+                stack.enter_context(pools.select(filepath=busy).limit(limits=1))
+        yield
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse work that cannot fit."""
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    limit = min(
-        _memory_limit(), math.inf if address_space == resource.RLIM_INFINITY else address_space
-    )
+    limit = min(_memory_limit(), worker_memory.get())
+    if hasattr(psutil, "RLIMIT_AS") and (space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limit = min(limit, space)
     if n_bytes > limit:
         raise TooLargeError(
             f"{what} needs {n_bytes / 1e9:,.1f} GB of memory, but this process may use only "
@@ -94,7 +120,7 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 @functools.cache
 def _thread_pools(with_scipy: bool) -> Any:
     """The search is slow, and is repeated only once SciPy has loaded a BLAS of its own."""
-    return threadpoolctl.ThreadpoolController()
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 @functools.cache
@@ -111,7 +137,7 @@ def _cpu_quota() -> float:
 
 @functools.cache
 def _memory_limit() -> int:
-    found = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    found = [psutil.virtual_memory().total]
     for folder in _cgroups("memory"):
         found += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return min(found)

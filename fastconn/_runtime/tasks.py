@@ -2,16 +2,21 @@
 
 import asyncio
 import itertools
-import os
+import math
+import queue
 import secrets
 import sys
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from .._core import affinity
 from .arguments import count
-from .limits import affinity, n_cores, threads
+from .limits import batch_job, n_cores, threads, whole_number, worker_memory
+from .notices import warn
 
 #: A dask.distributed.Client. Dask is optional, so it is imported only once a client is given.
 Client = Any
@@ -20,14 +25,7 @@ Result = TypeVar("Result")
 
 # An adaptive cluster grows only for the tasks that it can see.
 _FEWEST_SUBMITTED = 64
-# Each batch system's names for the job and its cores. Not all of them bind a job to its cores.
-_BATCH_SYSTEMS = (
-    ("SLURM_JOB_ID", "SLURM_CPUS_PER_TASK"),
-    ("SLURM_JOB_ID", "SLURM_CPUS_ON_NODE"),
-    ("PBS_JOBID", "NCPUS"),
-    ("LSB_JOBID", "LSB_DJOB_NUMPROC"),
-    ("JOB_ID", "NSLOTS"),
-)
+_PATIENCE = 30  # seconds without any worker
 LOST = "Its worker died each time that it was tried, most often for lack of memory."
 
 
@@ -78,10 +76,8 @@ class Allowance(NamedTuple):
 
 
 def allowance() -> Allowance:
-    for job, cores in _BATCH_SYSTEMS:
-        if job in os.environ and (given := _whole_number(cores)):
-            return Allowance(os.environ[job], sorted(affinity()), min(given, n_cores()))
-    return Allowance("", sorted(affinity()), n_cores())
+    job, given = batch_job()
+    return Allowance(job, sorted(affinity()), int(min(given, n_cores())))
 
 
 def share(own: Allowance, slots: Mapping[str, int], known: Mapping[str, Allowance]) -> int:
@@ -91,7 +87,7 @@ def share(own: Allowance, slots: Mapping[str, int], known: Mapping[str, Allowanc
     rivals = sum(n for other, n in others if other.job == own.job and {*other.cores} & {*own.cores})
     fair = max(1, own.n_cores // max(1, rivals))
     # Dask's nanny sets this to 1 for every worker, so only a higher value is the user's word.
-    asked = _whole_number("OMP_NUM_THREADS")
+    asked = whole_number("OMP_NUM_THREADS")
     return min(fair, asked) if asked > 1 else fair
 
 
@@ -112,7 +108,7 @@ def _on_dask(
     n_threads: int | None,
     if_lost: Callable[[Item], Result] | None,
 ) -> Generator[tuple[int, Result], None, None]:
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     def submit(name: str, *call: Any) -> Any:
         # A key of its own: under an earlier one, Dask would give the earlier result.
@@ -124,7 +120,7 @@ def _on_dask(
         for entry in entries:
             future = submit("task", _work, shared, _Sealed(entry[1]), n_threads)
             pending[future] = entry
-            finished.add(future)
+            future.add_done_callback(finished.put)
 
     def refill() -> None:
         room = max(_FEWEST_SUBMITTED, 2 * sum(client.nthreads().values())) - len(pending)
@@ -133,13 +129,13 @@ def _on_dask(
     # As a task and not scattered, since scattered data is lost with the worker that holds it.
     shared = submit("shared", _Sealed(function))
     pending: dict[Any, tuple[int, Item]] = {}
-    finished = as_completed(loop=client.loop)
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     suspects: list[tuple[int, Item]] = []
     alone = False
     try:
         refill()
-        for future in finished:
-            position, item = pending.pop(future)
+        while pending:
+            position, item = pending.pop(future := _next(finished, client))
             try:
                 yield position, future.result()
             except KilledWorker as error:
@@ -164,10 +160,38 @@ def _on_dask(
             client.cancel([*pending, shared])
 
 
+def _next(finished: "queue.SimpleQueue[Any]", client: Client) -> Any:
+    """Wait for a task to end, but not for workers that will never come."""
+    last_seen = time.monotonic()
+    while True:
+        with suppress(queue.Empty):
+            return finished.get(timeout=_PATIENCE / 10)
+        if client.status != "running":
+            raise ConnectionError("The Dask scheduler was lost, or its client was closed.")
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > _PATIENCE:
+            cluster = client.cluster
+            # A batch system's workers may wait in its queue, and an adaptive cluster asks for more.
+            if getattr(cluster, "workers", None) == {} and not getattr(cluster, "_adaptive", None):
+                raise ConnectionError(
+                    "The Dask cluster has no workers left, and starts no new ones. What is "
+                    "finished is kept: start workers, and run it again."
+                )
+            warn(f"The Dask scheduler has had no workers for {_PATIENCE} s. Waiting for one.")
+            last_seen = math.inf
+
+
 def _work(
     function: _Sealed[Callable[[Item, int], Result]], item: _Sealed[Item], n_threads: int | None
 ) -> Result:
-    return function.content(item.content, threads(n_threads or _share_of_host()))
+    from distributed import get_worker
+
+    token = worker_memory.set(get_worker().memory_manager.memory_limit or math.inf)
+    try:
+        return function.content(item.content, threads(n_threads or _share_of_host()))
+    finally:
+        worker_memory.reset(token)
 
 
 def _share_of_host() -> int:
@@ -190,8 +214,3 @@ def _share_of_host() -> int:
         {address: n for address, n in slots.items() if get_address_host(address) == host},
         {address: Allowance(*row) for address, row in known.items()},
     )
-
-
-def _whole_number(variable: str) -> int:
-    text = os.environ.get(variable, "")
-    return int(text) if text.isdecimal() else 0

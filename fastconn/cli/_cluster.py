@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from .._core import unpin
 from .._runtime import Client, count, existing
 
 
@@ -19,6 +20,7 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
     if scheduler is not None and workers is not None:
         raise ValueError("Give either --scheduler or --workers.")
     try:
+        import dask
         import distributed
     except ImportError as error:
         raise ImportError(
@@ -27,6 +29,12 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
 
     with ExitStack() as stack:
         if scheduler is None:
+            # Dask would give up for good on a worker that is slow to come back.
+            stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1d"}))
+            # Bound by OpenMP, every worker would begin on the same core.
+            unpin()
+            unbound = {"distributed.nanny.pre-spawn-environ.OMP_PROC_BIND": "false"}
+            stack.enter_context(dask.config.set(unbound))
             # Whoever reaches a scheduler can run code through it, so all stays on loopback.
             cluster = distributed.LocalCluster(
                 n_workers=count("--workers", workers),

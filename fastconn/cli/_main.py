@@ -6,10 +6,11 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+from .._version import __version__
 from ._commands import commands
 
 _INTERRUPTED = 130
@@ -38,11 +39,20 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(status)
 
 
+def _version(
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    if version:
+        print(f"fastconn {__version__}")
+        raise typer.Exit
+
+
 def _run(words: list[str]) -> int:
     app = typer.Typer(
         help="All-to-all coupling in MEG, EEG and SEEG.",
         # With a callback, a single command stays a subcommand.
-        callback=lambda: None,
+        callback=_version,
+        invoke_without_command=True,
         add_completion=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},

@@ -1,12 +1,10 @@
 """The folder of a cohort. docs/cohorts.md defines the format."""
 
-import fcntl
 import hashlib
 import json
-import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -96,22 +94,20 @@ def claim(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the results.")
     (folder / _RESULTS).mkdir(parents=True, exist_ok=True)
-    lock = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
-    try:
+    from filelock import FileLock, Timeout
+
+    with ExitStack() as stack:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+        except Timeout:
             raise BlockingIOError(
                 f"Another run is writing to {folder}. Wait for it, or choose another folder."
             ) from None
-        except OSError:
+        except PermissionError:
+            raise
+        except (OSError, RuntimeError):
             pass  # Some cluster file systems have no locks.
         for leftover in (folder / _RESULTS).glob(".fastconn-*.tmp"):
             with suppress(OSError):
                 leftover.unlink()
         yield
-    finally:
-        # Closing is not enough while a forked child holds the same file.
-        with suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_UN)
-        os.close(lock)
