@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := setup.py $(wildcard fastconn/_core/*.pyx fastconn/_core/*.pxd fastconn/_core/simd/*.[ch] fastconn/_core/simd/*/*)
 
-.PHONY: demo test bench lint reference sanitize build clean
+.PHONY: demo test bench lint docs calibrate wheel sanitize build clean
 
 demo: build
 	$(BIN)/fastconn demo --overwrite
@@ -16,8 +16,18 @@ test: build $(VENV)/has-test
 bench: build $(VENV)/has-bench
 	$(BIN)/python -m pytest -q bench --benchmark-quiet $(if $(QUICK),--quick) $(ARGS)
 
-reference: build
-	$(BIN)/python docs/write_reference.py > docs/reference.md
+docs: build $(VENV)/has-docs
+	$(BIN)/python -m sphinx -q -W --keep-going docs build/docs $(ARGS)
+	@echo "Open build/docs/index.html"
+
+calibrate: build $(VENV)/has-test
+	$(BIN)/python -m calibration $(ARGS)
+
+# auditwheel copies OpenMP's library into the wheel, and names the oldest Linux that it runs on.
+wheel: $(VENV)/has-wheel
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist . >/dev/null
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir wheelhouse dist/*.whl
 
 sanitize: $(VENV)/has-test
 	VENV=$(VENV) .ci/elsewhere sanitize $(ARGS)
@@ -31,7 +41,7 @@ lint: $(VENV)/has-lint
 build: $(VENV)/built
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info fastconn/_core/*.so
+	rm -rf $(VENV) build dist wheelhouse docs/gallery docs/reference *.egg-info fastconn/_core/*.so
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -57,7 +57,7 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
-            raise CompileError("fastconn needs GCC or Clang. On Windows, install it under WSL.")
+            raise CompileError("fastconn needs GCC or Clang. On Windows, use MinGW-w64 or WSL.")
         compile_flags, link_flags = self.find_openmp()
         for extension in self.extensions:
             extension.extra_compile_args = FLAGS + compile_flags

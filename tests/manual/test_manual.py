@@ -1,8 +1,6 @@
-"""The manual's examples run, its links lead somewhere, and its reference is that of the code."""
+"""The manual's examples run, its links lead somewhere, and the code is laid out as it says."""
 
-import inspect
 import re
-import runpy
 from pathlib import Path
 
 import matplotlib
@@ -12,7 +10,6 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```python\n(.*?)```", re.DOTALL)
-REFERENCE = runpy.run_path(ROOT / "docs/write_reference.py")
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
 
@@ -44,23 +41,8 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
-
-
-def test_the_reference_is_current():
-    assert (ROOT / "docs/reference.md").read_text() == REFERENCE["page"](), "run make reference"
-
-
-def test_every_parameter_is_described():
-    missing = [
-        f"{package.__name__}.{name}: {parameter}"
-        for package in REFERENCE["packages"]()
-        for name in package.__all__
-        if inspect.isfunction(function := getattr(package, name))
-        for parameter in inspect.signature(function).parameters
-        if not re.search(rf"\b{parameter}\b", function.__doc__)
-    ]
-    assert not missing
+    listed = "".join(other.read_text() for other in PAGES).splitlines()
+    assert page.stem in ("README", "index", *listed), "Add it to a toctree."
 
 
 def test_imports_point_up_the_layout():

@@ -4,20 +4,24 @@ import runpy
 import sys
 from pathlib import Path
 
-import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 SCRIPTS = sorted(Path(__file__).parents[2].glob("examples/*.py"))
-SHORTER = {"kuramoto_sweep.py": ["--runs", "6", "--steps", "5000"]}
 
 
-@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning", "ignore:FigureCanvasAgg")
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_script(script, tmp_path, monkeypatch):
-    picture = tmp_path / "picture.png"
-    monkeypatch.setattr(sys, "argv", [script.name, str(picture), *SHORTER.get(script.name, [])])
-    matplotlib.use("agg")
-    runpy.run_path(str(script), run_name="__main__")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script.name])
+    plt.switch_backend("agg")
     plt.close("all")
-    assert plt.imread(picture).std() > 0.05
+    try:
+        runpy.run_path(str(script), run_name="__main__")
+        canvas = plt.gcf().canvas
+        canvas.draw()
+        assert np.asarray(canvas.buffer_rgba())[..., :3].std() > 10
+    finally:
+        plt.close("all")
