@@ -69,8 +69,9 @@ class Test:
             "random_state": self.seed,
         }
 
-    def warn_of_fallback(self, measures: list[Measure]) -> None:
-        if self.null == "pairwise" and (rest := [m.name for m in measures if m.name not in SERIES]):
+    def warn_of_fallback(self, measures: list[Measure], n_tapers: int = 1) -> None:
+        rest = [m.name for m in measures if not _has_pairwise(m, n_tapers)]
+        if self.null == "pairwise" and rest:
             warn(
                 f"There is no pairwise null for {listing(rest, most=16)}: they get the pooled one."
             )
@@ -93,7 +94,9 @@ class Test:
         if rotations is not None and self.null != "pooled_any_lag":
             counts = rotations.counts
             widening = {n: rotations.widening(n.startswith(_OF_ENVELOPES)) for n in widening}
-        pairwise = [m for m in measures if self.null == "pairwise" and m.name in SERIES]
+        pairwise = [
+            m for m in measures if self.null == "pairwise" and _has_pairwise(m, _n_tapers(targets))
+        ]
         pooled = [m for m in measures if m not in pairwise]
         thresholds = _pairwise(seeds, targets, pairwise, self.alpha, counts, widening)
         if pooled:
@@ -108,6 +111,15 @@ class Test:
         ]
 
 
+def _n_tapers(stream: Stream) -> int:
+    return getattr(stream, "n_tapers", 1)
+
+
+def _has_pairwise(measure: Measure, n_tapers: int) -> bool:
+    """Only a mean of products is the same whether or not tapers are summed first."""
+    return measure.name in (SERIES if n_tapers == 1 else ("coh", "imcoh"))
+
+
 def _pairwise(
     seeds: Stream,
     targets: Stream,
@@ -116,7 +128,7 @@ def _pairwise(
     counts: Indices,
     widening: dict[str, float],
 ) -> dict[str, Floats | float]:
-    period = epoch_length(counts) * _per_sample(targets, counts)
+    period = epoch_length(counts) * _n_tapers(targets)
     found = {
         kind: rotation_variance(seeds, targets, kind, period)
         for kind in {SERIES[m.name] for m in measures}
@@ -157,7 +169,7 @@ def _pooled(
     n_targets = np.clip(_TARGET_VALUES // targets.n_samples // PANEL * PANEL, PANEL, _MOST_TARGETS)
     columns = np.sort(rng.permutation(np.flatnonzero(usable.any(axis=0)))[:n_targets])
     tiles, chosen = _draw_tiles(usable[:, columns], wanted, rng)
-    shifts = draw_rotations(counts, len(tiles), rng) * _per_sample(targets, counts)
+    shifts = draw_rotations(counts, len(tiles), rng)
     if len(columns) < targets.n_nodes:
         targets = SubsetStream(targets, columns)
     sums = accumulate(
@@ -179,11 +191,6 @@ def _pooled(
         else:
             thresholds[measure.name] = float(np.quantile(values, 1 - alpha, method="higher"))
     return thresholds
-
-
-def _per_sample(stream: Stream, counts: Indices) -> int:
-    """The tapers of one window follow each other, and must move together."""
-    return stream.n_samples // int(counts.sum())
 
 
 def _draw_tiles(usable: Mask, wanted: float, rng: np.random.Generator) -> tuple[Indices, Mask]:

@@ -40,7 +40,7 @@ def _spectra(stream: Stream, series: str, period: int) -> tuple[Floats | Complex
     coefs = stream.to_complex(in_units=False)
     # Each node's spectrum takes the place of its coefficients.
     spectra = coefs if period > 1 else coefs.view(stream.dtype)[:, : stream.n_samples]
-    sizes, step = np.empty(len(coefs)), max(1, _VALUES_AT_ONCE // stream.n_samples)
+    sizes, step = np.empty(len(coefs)), max(1, _VALUES_AT_ONCE // coefs.shape[1])
     with np.errstate(divide="ignore", invalid="ignore"):
         for first in range(0, len(coefs), step):
             part = slice(first, first + step)

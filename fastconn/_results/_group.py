@@ -43,7 +43,8 @@ class Group:
         self.diagonal: Mask = np.equal.outer(self.seeds, self.targets)
         self.quantity = Quantity.of(array)
         self.cross_frequency = self.quantity.symmetry == "cross_frequency"
-        self._mask = None if mask is None else self._align_mask(as_pairs(mask, self.nodes))
+        #: In the order of the data, and labelled like it.
+        self.mask = None if mask is None else self._align_mask(as_pairs(mask, self.nodes))
 
     @classmethod
     def of(cls, result: xr.Dataset, measure: str, mask: Connections) -> "Group":
@@ -81,12 +82,12 @@ class Group:
 
     def usable(self, where: dict[Hashable, Any]) -> Mask:
         """Load a piece of the mask, which broadcasts against that piece of the measure."""
-        return self.read(xr.DataArray(True) if self._mask is None else self._mask, where)
+        return self.read(xr.DataArray(True) if self.mask is None else self.mask, where)
 
     def values(self, where: dict[Hashable, Any]) -> NDArray[Any]:
         """Load a piece of the measure, NaN where it is masked. Never write to it."""
         values = self.read(self.array, where)
-        return values if self._mask is None else np.where(self.usable(where), values, np.nan)
+        return values if self.mask is None else np.where(self.usable(where), values, np.nan)
 
     def cells(self) -> Iterable[tuple[tuple[int, ...], dict[Hashable, Any]]]:
         for cell in np.ndindex(self.cell_shape):

@@ -5,8 +5,9 @@ from ._compare import compare_groups
 from ._correlations import unit_rows
 from ._density import connection_density
 from ._distances import node_distances
-from ._hubs import correlate_maps, hubs
+from ._hubs import hubs
 from ._inference import fdr, mean_and_error
+from ._maps import correlate_maps
 from ._scores import correlate_scores, score_table
 from ._seed_maps import seed_maps
 from ._similarity import pattern_similarity

@@ -1,6 +1,5 @@
 """Density and strength compared between distances, and between classes of nodes."""
 
-import numbers as abstract
 from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement, product
 from typing import Any
@@ -9,20 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core import Floats, Indices
-from .._recordings import WIDEST
-from .._results import (
-    Connections,
-    Group,
-    Positions,
-    Table,
-    categories,
-    distances,
-    locate,
-    numbers,
-    per_node,
-)
-from .._runtime import Advance, RandomState, bar, choice, collect_warnings, count, listing, warn
+from .._core import Indices
+from .._results import Connections, Positions, Table, categories, locate, numbers, per_node
+from .._runtime import RandomState, bar, choice, collect_warnings, listing
+from ._distance_edges import bin_coords, bin_edges, bin_of, check_bins
 from ._summary import Summary
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -41,6 +30,7 @@ def distance_bins(
     unit: str | None = None,
     mask: Connections = None,
     weights: Table | None = None,
+    limits: str = "t",
     n_resamples: int = 1000,
     random_state: RandomState = None,
     progress: bool | None = None,
@@ -56,7 +46,7 @@ def distance_bins(
         edges in metres.
     positions, unit
         As in `node_distances`.
-    mask, weights, n_resamples, random_state, progress
+    mask, weights, limits, n_resamples, random_state, progress
         As in `connection_density`.
 
     Returns
@@ -65,28 +55,30 @@ def distance_bins(
         What `connection_density` gives, for each ``bin`` from ``distance_min`` to
         ``distance_max`` metres. For a group also ``<name>_p (comparison, ...)``, from a Wilcoxon
         signed-rank test of each two bins, and ``<name>_p_corrected``, with the false discovery
-        rate controlled across comparisons, frequencies and ratios.
+        rate controlled across comparisons, frequencies and ratios. ``compared_a`` and
+        ``compared_b`` name the two bins of each comparison.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(6, 12, random_state=0)
+    >>> group = group.assign(wpli_significant=group.wpli > 0.3).assign_attrs(alpha=0.05)
+    >>> fc.stats.distance_bins(group, "wpli", 3).comparison.values.tolist()
+    ['0 vs 1', '0 vs 2', '1 vs 2']
     """
-    summary = Summary(result, measure, mask, weights, n_resamples, random_state)
-    group, wanted = summary.group, _check_bins(bins)
+    summary = Summary(result, measure, mask, weights, limits, n_resamples, random_state)
+    group, wanted = summary.group, check_bins(bins)
     with (
         collect_warnings() as warnings,
         bar(progress, 2 * len(group.subjects), "Distance bins") as advance,
     ):
         points = locate(positions, unit, result, group)
-        lengths = _lengths_in_use(group, points, advance)
-        edges = _equal_counts(lengths, wanted) if isinstance(wanted, int) else wanted
+        edges = bin_edges(wanted, group, points, advance)
 
         def classify(subject: int) -> Indices:
-            apart = distances(points[subject], group)
-            inside = (apart >= edges[0]) & (apart <= edges[-1]) & ~group.diagonal
-            return np.where(inside, np.digitize(apart, edges[1:-1]), -1)
+            return bin_of(points[subject], edges, group)
 
         found = summary.compute(classify, "bin", list(range(len(edges) - 1)), advance)
-    found = found.assign_coords(
-        distance_min=("bin", edges[:-1], {"units": "m"}),
-        distance_max=("bin", edges[1:], {"units": "m"}),
-    )
+    found = found.assign_coords(bin_coords(edges))
     return found.assign_attrs(summary.describe("distance_bins", warnings))
 
 
@@ -98,6 +90,7 @@ def node_classes(
     ranges: Ranges | str | None = None,
     mask: Connections = None,
     weights: Table | None = None,
+    limits: str = "t",
     n_resamples: int = 1000,
     random_state: RandomState = None,
     progress: bool | None = None,
@@ -116,16 +109,23 @@ def node_classes(
         If `classes` holds numbers: each class's name, and the bounds that its nodes lie strictly
         between. "gmpi" reads them as the grey matter proximity index, and means
         ``{"superficial": (0.5, 1.2), "deep": (-0.3, 0)}``.
-    mask, weights, n_resamples, random_state, progress
+    mask, weights, limits, n_resamples, random_state, progress
         As in `connection_density`.
 
     Returns
     -------
     xarray.Dataset
         What `distance_bins` gives, along ``classes`` instead of ``bin``. "deep-superficial" has
-        a deep seed and a superficial target; for a within-frequency measure it covers both orders.
+        a deep seed and a superficial target; for an undirected measure it covers both orders.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(6, 12, random_state=0)
+    >>> group = group.assign(wpli_significant=group.wpli > 0.3).assign_attrs(alpha=0.05)
+    >>> fc.stats.node_classes(group, "wpli", ["left", "right"] * 6).classes.values.tolist()
+    ['left-left', 'left-right', 'right-right']
     """
-    summary = Summary(result, measure, mask, weights, n_resamples, random_state)
+    summary = Summary(result, measure, mask, weights, limits, n_resamples, random_state)
     group = summary.group
     given = per_node("classes", classes, result, group)
     codes, names = categories(given) if ranges is None else _within(given, ranges)
@@ -134,7 +134,7 @@ def node_classes(
             f"There must be 2 to {_MOST_CLASSES} classes, but there are {len(names)}: "
             f"{listing(names)}. To sort numbers into classes, give ranges=."
         )
-    indices, directed = range(len(names)), group.cross_frequency
+    indices, directed = range(len(names)), group.quantity.directed
     pairs = list(
         product(indices, indices) if directed else combinations_with_replacement(indices, 2)
     )
@@ -154,45 +154,6 @@ def node_classes(
         target_class=("classes", [names[target] for _, target in pairs]),
     )
     return found.assign_attrs(summary.describe("node_classes", warnings))
-
-
-def _check_bins(bins: int | Sequence[float]) -> int | Floats:
-    if isinstance(bins, abstract.Number):
-        return count("bins", bins)
-    edges = numbers("bins", np.asarray(bins))
-    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
-        raise ValueError(f"bins must be a count, or at least two rising edges, not {bins!r}.")
-    if edges[-2] > WIDEST or (len(edges) == 2 and 1 < edges[-1] < np.inf):
-        raise ValueError(f"The edges in bins must be in metres, but are {listing(edges)}.")
-    return edges
-
-
-def _lengths_in_use(group: Group, points: Floats, advance: Advance) -> Floats:
-    """Pool, over subjects, the distances of the connections that have any value."""
-    lengths, lost = [], []
-    for subject, own in enumerate(points):
-        finite = np.isfinite(group.values({"subject": subject}))
-        used = finite.reshape(-1, *group.diagonal.shape).any(axis=0) & ~group.diagonal
-        apart = distances(own, group)
-        lengths.append(apart[used & np.isfinite(apart)])
-        unplaced = {group.nodes[index] for index in np.flatnonzero(np.isnan(own).any(axis=0))}
-        lost += [name for name in group.nodes_in(used) if name in unplaced]
-        advance(1)
-    if not len(pooled := np.concatenate(lengths)):
-        raise ValueError("No connection has both a value and the positions of its nodes.")
-    if lost:
-        warn(f"Left out nodes that have no position: {listing(dict.fromkeys(lost))}.")
-    return pooled
-
-
-def _equal_counts(lengths: Floats, n_bins: int) -> Floats:
-    edges: Floats = np.quantile(lengths, np.linspace(0, 1, n_bins + 1))
-    if not np.histogram(lengths, edges)[0].all():
-        raise ValueError(
-            f"The connections have only {len(np.unique(lengths))} distinct lengths, which do not "
-            f"fill {n_bins} bins. Ask for fewer, or check the positions."
-        )
-    return edges
 
 
 def _within(given: NDArray[Any], ranges: Ranges | str) -> tuple[Indices, list[str]]:

@@ -1,31 +1,42 @@
 """Two groups, or two conditions, compared at every connection."""
 
-from collections.abc import Hashable, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
 from scipy.stats import binom
 
-from .._core import Floats, Indices
-from .._results import Connections, Group, describe, divide, labels, new_result, places
+from .._core import Floats, Indices, Mask
+from .._results import (
+    Connections,
+    Group,
+    Quantity,
+    check_amounts,
+    check_people,
+    describe,
+    divide,
+    new_result,
+    pair_people,
+    places,
+)
 from .._runtime import (
     RandomState,
     bar,
     choice,
     collect_warnings,
     count,
-    listing,
     probability,
     random_seed,
     require_memory,
     switch,
     thread_map,
     threads,
-    warn,
 )
+from ._contrast import match_cells, match_nodes, side_names
 from ._inference import fdr
+from ._per_person import People
 from ._rank_tests import mann_whitney, signed_rank
 
 # The most values in one temporary array.
@@ -40,6 +51,7 @@ def compare_groups(
     *,
     paired: bool = False,
     correction: str = "fdr",
+    direction: str = "permutation",
     mask: Connections = None,
     alpha: float = 0.05,
     degrees_of_freedom: int = 40,
@@ -54,22 +66,26 @@ def compare_groups(
     ----------
     a, b : xarray.DataArray (subject, freq, seed, target)
         One measure, read a frequency at a time. Nodes are matched by name, and each connection is
-        tested on the subjects that have it. ``phase`` is compared on the circle.
+        tested on the people who have it. ``phase`` is compared on the circle.
     paired : bool
-        False for the Mann-Whitney test. True for Wilcoxon's signed-rank test of the same subjects
-        in two conditions, matched by name.
-    correction : "fdr" | "max"
-        The false discovery rate within each frequency; or the family-wise error over all
-        connections and frequencies, from the largest statistic under each permutation.
+        False for the Mann-Whitney test. True for Wilcoxon's signed-rank test of the same people
+        in two conditions, matched by ``participant``, or else by name.
+    correction : "fdr" | "max" | "fdr_per_matrix"
+        The false discovery rate within each frequency, over all its times or ratios; the
+        family-wise error over everything, from the largest statistic under each permutation; or
+        the false discovery rate of each time or ratio alone.
+    direction : "permutation" | "binomial"
+        How to test whether increases or decreases prevail: by permuting people; or by the rule
+        of Siems et al., which takes connections to be independent and is far too lax.
     mask : boolean DataArray | array (seeds, targets), optional
         True for the connections of `a` to use.
     alpha : float
         Connections with an uncorrected p-value below this enter the test of direction.
     degrees_of_freedom : int
-        How many independent connections the test of direction assumes, at most.
+        How many independent connections the binomial test assumes, at most.
     n_permutations : int
-        For ``correction="max"``.
     random_state : int | numpy.random.Generator, optional
+        By default drawn anew for ``correction="max"``, and otherwise 0.
     n_threads : int, optional
         By default the cores that this process may use.
     progress : bool, optional
@@ -80,123 +96,127 @@ def compare_groups(
     xarray.Dataset
         Per connection: ``difference``, the mean of `a` minus that of `b`; the two-sided ``p``; and
         ``p_corrected``. Per frequency: ``n_different``, the connections with ``p < alpha``;
-        ``share_increased``, the share of those that are higher in `a`; its binomial test against
-        one half, ``direction_p``; and ``direction_p_corrected``, with FDR across frequencies.
+        ``share_increased``, the share of those that are higher in `a`; its test,
+        ``direction_p``; and ``direction_p_corrected``, with FDR across frequencies.
+
+    References
+    ----------
+    Siems et al. (2022). Multi-stage classification identifies altered cortical phase- and
+    amplitude-coupling in multiple sclerosis. NeuroImage 264, 119752.
+
+    Examples
+    --------
+    >>> study = fc.simulate.cohort({"control": 8, "patient": 8}, 10, effect=2, random_state=0)
+    >>> ill = study.group == "patient"
+    >>> fc.stats.compare_groups(study.wpli[ill], study.wpli[~ill]).difference.long_name
+    'wPLI, patient minus control'
     """
     first, second, paired = Group("a", a, mask), Group("b", b), switch("paired", paired)
-    for group in (first, second):
-        group.require_subjects(2, "Comparing groups")
-    correction, alpha = (
-        choice("correction", correction, ("fdr", "max")),
-        probability("alpha", alpha),
-    )
-    dof = count("degrees_of_freedom", degrees_of_freedom)
-    n_permutations, seed = count("n_permutations", n_permutations), random_seed(random_state)
-    n_threads, order = threads(n_threads), _match_cells(first, second)
-    seeds, targets = _match_nodes(first, second)
+    correction = choice("correction", correction, ("fdr", "max", "fdr_per_matrix"))
+    binomial = choice("direction", direction, ("permutation", "binomial")) == "binomial"
+    alpha, dof = probability("alpha", alpha), count("degrees_of_freedom", degrees_of_freedom)
+    n_permutations, n_threads = count("n_permutations", n_permutations), threads(n_threads)
+    seed = random_seed(0 if random_state is None and correction != "max" else random_state)
     with collect_warnings() as warnings:
-        partners = _partners(first, second) if paired else np.arange(len(second.subjects))
-    signs = _signs(len(first.subjects), len(partners), paired, seed, n_permutations)
-    signs = signs if correction == "max" else signs[:1]
+        people = [People.at_least(2, "Comparing groups", group) for group in (first, second)]
+        order, (seeds, targets) = match_cells(first, second), match_nodes(first, second)
+        in_a, in_b = _members(people[0], people[1], paired)
+    permuted = correction == "max" or not binomial
+    signs = _signs(len(in_a), len(in_b), paired, seed, n_permutations * permuted)
     shape = (*first.cell_shape, len(seeds), len(targets))
-    require_memory(4 * 8.0 * np.prod(shape), "The comparison", "Compare fewer frequencies at once.")
+    require_memory(6 * 8.0 * np.prod(shape), "The comparison", "Compare fewer frequencies at once.")
 
     maps, largest = np.full((3, *shape), np.nan), np.zeros(len(signs), np.float32)
-    n_different, n_increased = (np.zeros(first.cell_shape, np.int64) for _ in range(2))
-    corrected, test = np.full(shape, np.nan), partial(_test, paired, first.quantity.cyclic, signs)
+    # Which pairs stand for themselves, and are not the mirror image of another.
+    own, surplus = np.zeros(shape, bool), np.zeros((*first.cell_shape, len(signs)))
+    quantity = first.quantity
+    test = _Test(paired, quantity.cyclic, signs, -NormalDist().inv_cdf(alpha / 2))
     total = np.prod(first.cell_shape)
     with thread_map(n_threads) as each, bar(progress, float(total), "Comparing") as advance:
         for cell, where in first.cells():
-            ours = _read(first, where, seeds, targets)
-            theirs = _read(second, {k: int(order[k][i]) for k, i in where.items()}, seeds, targets)
+            in_second = {dim: int(order[dim][index]) for dim, index in where.items()}
+            ours = _spread(people[0].values(where)[in_a], first, seeds, targets)
+            theirs = _spread(people[1].values(in_second)[in_b], second, seeds, targets)
             theirs = np.where(np.isfinite(ours).any(axis=0) | (mask is None), theirs, np.nan)
-            mirrored = seeds == targets and all(
-                np.array_equal(m, m.swapaxes(1, 2), equal_nan=True) for m in (ours, theirs)
-            )
-            rows, columns = np.nonzero(~np.tri(len(seeds), len(targets), -1, bool) | (not mirrored))
-            pieces = _pieces(ours, theirs[partners], rows, columns, len(signs))
-            results, peaks = zip(*each(test, pieces), strict=True)
+            mirrored = seeds == targets and all(_is_mirrored(m, quantity) for m in (ours, theirs))
+            own[cell] = ~np.tri(len(seeds), len(targets), -1, bool) | (not mirrored)
+            rows, columns = np.nonzero(own[cell])
+            pieces = _pieces(ours, theirs, rows, columns, len(signs))
+            results, peaks, surpluses = zip(*each(test, pieces), strict=True)
             found, largest = np.hstack(results), np.max([largest, *peaks], axis=0)
-            different = found[1] < alpha
-            n_different[cell], n_increased[cell] = different.sum(), (found[2, different] > 0).sum()
-            outputs = [*zip(maps, found, strict=True), (corrected, fdr(found[1]))]
-            for matrices, values in outputs:
-                matrices[cell][rows, columns] = values
+            surplus[cell], sign = np.sum(surpluses, axis=0), -1 if quantity.mirrored else 1
+            for matrices, values, factor in zip(maps, found, (sign, 1, sign), strict=True):
                 if mirrored:
-                    matrices[cell][columns, rows] = values
+                    matrices[cell][columns, rows] = factor * values
+                matrices[cell][rows, columns] = values
             advance(1)
 
     difference, p, z = maps
     if correction == "max":
         smaller = np.searchsorted(np.sort(largest), abs(z) - _TIE)
         corrected = np.where(np.isnan(p), np.nan, (len(largest) - smaller) / len(largest))
-    share = divide(n_increased, n_different)
-    direction_p = _direction_p(share, np.minimum(n_different, dof))
-    dims = (*first.cell_dims, "seed", "target")
-    variables = {
-        "difference": (dims, difference, first.quantity.contrast("difference").attrs()),
-        "p": (dims, p, first.quantity.derived("p-value", "p").attrs()),
-        "p_corrected": (dims, corrected, first.quantity.derived("Corrected p-value", "p").attrs()),
-        "n_different": (first.cell_dims, n_different),
-        "share_increased": (first.cell_dims, share),
-        "direction_p": (first.cell_dims, direction_p),
-        "direction_p_corrected": (first.cell_dims, fdr(direction_p)),
-    }
-    drawn = {"n_permutations": n_permutations, "random_state": seed} if correction == "max" else {}
+    else:
+        apart = [d in ("freq", "band") or correction == "fdr_per_matrix" for d in first.cell_dims]
+        corrected = _fdr_within(p, own, np.flatnonzero(apart).tolist())
+    different = own & (p < alpha)
+    n_different = different.sum(axis=(-2, -1))
+    # What is higher from seed to target is lower the other way, so neither prevails.
+    two_ways = quantity.mirrored and seeds == targets
+    share = divide((different & (z > 0)).sum(axis=(-2, -1)), 0 if two_ways else n_different)
+    direction_p = _binomial_p(share, np.minimum(n_different, dof) if binomial else n_different)
+    if not binomial:
+        # A few connections show no prevailing direction, however surely they differ.
+        direction_p = np.maximum(direction_p, (abs(surplus) >= abs(surplus[..., :1])).mean(axis=-1))
+
+    names = side_names(a, b)
+    versus, higher = f"{quantity.short_name}, {' vs '.join(names)}", f"higher in {names[0]}"
+    contrast = quantity.contrast(f"{quantity.short_name}, {' minus '.join(names)}")
+    dims, cells = (*first.cell_dims, "seed", "target"), first.cell_dims
+    described = {
+        "difference": (dims, difference, contrast),
+        "p": (dims, p, quantity.derived(f"p-value of {versus}", "p")),
+        "p_corrected": (dims, corrected, quantity.derived(f"Corrected p-value of {versus}", "p")),
+        "n_different": (cells, n_different, Quantity(f"Connections with p < {alpha:g}")),
+        "share_increased": (cells, share, Quantity(f"Share of those {higher}", "share")),
+        "direction_p": (cells, direction_p, Quantity("p-value of the direction", "p")),
+        "direction_p_corrected": (
+            cells, fdr(direction_p), Quantity("Corrected p-value of the direction", "p")
+        ),
+    }  # fmt: skip
     attrs = describe(
         "compare_groups",
         warnings,
         measure=str(a.name),
+        name_a=names[0],
+        name_b=names[1],
         paired=paired,
         correction=correction,
+        direction=direction,
         masked=mask is not None,
         alpha=alpha,
         degrees_of_freedom=dof,
-        n_subjects=[len(first.subjects), len(partners)],
-        **drawn,
+        n_subjects=[len(in_a), len(in_b)],
+        **({"n_permutations": n_permutations, "random_state": seed} if permuted else {}),
     )
+    variables = {name: (on, values, what.attrs()) for name, (on, values, what) in described.items()}
     return new_result(variables, {**first.coords(), "seed": seeds, "target": targets}, attrs, a, b)
 
 
-def _match_cells(first: Group, second: Group) -> dict[Hashable, Indices]:
-    """Return where each of the first group's frequencies, or the like, lies in the second."""
-    if set(first.cell_dims) != set(second.cell_dims):
-        raise ValueError(
-            f"a and b must have the same dimensions, not {first.array.dims} and "
-            f"{second.array.dims}."
-        )
-    order = {}
-    for dim in first.cell_dims:
-        ours, theirs = labels("a", first.array, dim), labels("b", second.array, dim)
-        places("a", dim, ours, theirs)
-        order[dim] = places("b", dim, theirs, ours)
-    return order
-
-
-def _match_nodes(first: Group, second: Group) -> tuple[list[str], list[str]]:
-    if not {*first.seeds} & {*second.seeds} or not {*first.targets} & {*second.targets}:
-        raise ValueError(
-            f"a and b have no connection in common. The nodes of a are {listing(first.nodes, 4)}, "
-            f"and those of b {listing(second.nodes, 4)}."
-        )
-    seeds, targets = first.seeds + second.seeds, first.targets + second.targets
-    return list(dict.fromkeys(seeds)), list(dict.fromkeys(targets))
-
-
-def _partners(first: Group, second: Group) -> Indices:
-    ours, theirs = first.subjects, second.subjects
-    if len(ours) == len(theirs) and not {*ours} & {*theirs}:
-        warn(
-            "a and b share no subject's name, so they were paired in their order: "
-            f"{ours[0]} with {theirs[0]}, and so on."
-        )
-        return np.arange(len(ours))
-    if single := sorted({*ours} ^ {*theirs}):
-        raise ValueError(
-            f"With paired=True every subject must be in both a and b, but these are not: "
-            f"{listing(single)}."
-        )
-    return places("b", "subject", theirs, ours)
+def _members(a: People, b: People, paired: bool) -> tuple[Indices, Indices]:
+    """Return who takes part on each side, and warn of what else tells the sides apart."""
+    if paired:
+        in_a, in_b = pair_people(a.array, b.array)
+    else:
+        check_people("Comparing groups", a.array, b.array)
+        in_a, in_b = np.arange(len(a)), np.arange(len(b))
+    check_amounts(
+        [a.group.quantity],
+        np.concatenate([a.amounts()[in_a], b.amounts()[in_b]]),
+        np.repeat(["a", "b"], [len(in_a), len(in_b)]),
+        "the conditions" if paired else "the groups",
+        within=np.tile(in_a, 2) if paired else None,
+    )
+    return in_a, in_b
 
 
 def _signs(n_a: int, n_b: int, paired: bool, seed: int, n_permutations: int) -> Floats:
@@ -210,15 +230,22 @@ def _signs(n_a: int, n_b: int, paired: bool, seed: int, n_permutations: int) -> 
     return np.vstack([true, drawn]).astype(np.float32)
 
 
-def _read(group: Group, where: dict[Hashable, Any], seeds: list[str], targets: list[str]) -> Floats:
-    """Return ``(subjects, seeds, targets)``, NaN for the nodes that the group lacks."""
-    values = group.values(where)
+def _spread(values: Floats, group: Group, seeds: list[str], targets: list[str]) -> Floats:
+    """Return ``(people, seeds, targets)``, NaN for the nodes that the group lacks."""
     if (group.seeds, group.targets) == (seeds, targets):
         return values
     rows, columns = places("", "", seeds, group.seeds), places("", "", targets, group.targets)
     spread = np.full((len(values), len(seeds), len(targets)), np.nan)
     spread[:, rows[:, None], columns] = values
     return spread
+
+
+def _is_mirrored(values: Floats, quantity: Quantity) -> bool:
+    """Whether the lower triangle only repeats the upper one, or is its opposite."""
+    other = values.swapaxes(1, 2)
+    if not quantity.mirrored:
+        return np.array_equal(values, other, equal_nan=True)
+    return np.allclose(2 * quantity.neutral - values, other, atol=1e-7, equal_nan=True)
 
 
 def _pieces(
@@ -239,17 +266,35 @@ def _on_a_line(a: Floats, b: Floats, paired: bool) -> tuple[Floats, Floats]:
     return np.angle(x * back), np.angle(y * back)
 
 
-def _test(
-    paired: bool, cyclic: bool, signs: Floats, piece: tuple[Floats, Floats]
-) -> tuple[Floats, Floats]:
-    """Return the differences, p-values and statistics; and the largest under each row of signs."""
-    piece = _on_a_line(*piece, paired) if cyclic else piece
-    test = (signed_rank if paired else mann_whitney)(*piece)
-    z = test.z(signs)
-    return np.array([test.difference, test.p, z[:, 0]]), abs(z).max(axis=0)
+@dataclass(frozen=True)
+class _Test:
+    paired: bool
+    cyclic: bool
+    signs: Floats
+    #: The size of the statistic from which a connection counts as different.
+    bound: float
+
+    def __call__(self, piece: tuple[Floats, Floats]) -> tuple[Floats, Floats, Indices]:
+        """Return the differences, p-values and statistics.
+
+        And for each row of signs: the largest statistic, and the increases minus the decreases.
+        """
+        piece = _on_a_line(*piece, self.paired) if self.cyclic else piece
+        test = (signed_rank if self.paired else mann_whitney)(*piece)
+        z = test.z(self.signs)
+        up, down = ((side > self.bound).sum(axis=0, dtype=np.int32) for side in (z, -z))
+        return np.array([test.difference, test.p, z[:, 0]]), abs(z).max(axis=0), up - down
 
 
-def _direction_p(share: Floats, n: Indices) -> Floats:
+def _fdr_within(p: Floats, own: Mask, axes: list[int]) -> Floats:
+    """Adjust at each place along `axes`, counting a pair and its mirror image once."""
+    front = list(range(len(axes)))
+    families = np.moveaxis(np.where(own, p, np.nan), axes, front)
+    adjusted = np.moveaxis(fdr(families, p.ndim - len(axes)), front, axes)
+    return adjusted if own.all() else np.where(own, adjusted, adjusted.swapaxes(-1, -2))
+
+
+def _binomial_p(share: Floats, n: Indices) -> Floats:
     """The two-sided binomial test of a share, as if it came from `n` independent connections."""
     fewer = np.floor(np.fmin(share, 1 - share) * n + 0.5)
     return np.asarray(np.minimum(2 * binom.cdf(fewer, n, 0.5), 1))

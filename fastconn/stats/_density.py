@@ -15,6 +15,7 @@ def connection_density(
     local: bool = False,
     mask: Connections = None,
     weights: Table | None = None,
+    limits: str = "t",
     n_resamples: int = 1000,
     random_state: RandomState = None,
     progress: bool | None = None,
@@ -36,8 +37,11 @@ def connection_density(
     weights : "nodes" | str | dict | Series | array, optional
         Each subject's weight in the mean: "nodes" for its number of nodes or contacts, the name
         of a coordinate on ``subject``, or the numbers. By default all count alike.
+    limits : "t" | "bootstrap"
+        Student's limits of the mean over people; or the percentiles of resampled means, the rule
+        of Siebenhühner et al., which are too narrow for few people.
     n_resamples : int
-        How often subjects are drawn, with replacement, for the limits.
+        How often people are drawn, with replacement, for the bootstrap.
     random_state : int | numpy.random.Generator, optional
     progress : bool, optional
         Whether to show a bar. By default only on a terminal or in a notebook.
@@ -48,10 +52,22 @@ def connection_density(
         Per frequency and ratio: ``density``, significant over possible connections, minus alpha;
         ``corrected_density``, genuine over unsuspected ones, minus alpha, if the result has the
         triangle test; ``strength``, the mean value; and ``n_connections``. For a group the three
-        are means, and each has ``<name>_low`` and ``<name>_high``, its 95% limits, and
+        are means over people, and each has ``<name>_low`` and ``<name>_high``, its 95% limits, and
         ``<name>_by_subject``.
+
+    References
+    ----------
+    Siebenhühner et al. (2020). Genuine cross-frequency coupling networks in human resting-state
+    electrophysiological recordings. PLOS Biology 18, e3000685.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((6, 4000))
+    >>> result = fc.connectivity(signals, [10, 20], "wpli", sfreq=200, alpha=0.05)
+    >>> list(fc.stats.connection_density(result, "wpli"))
+    ['density', 'strength', 'n_connections']
     """
-    summary = Summary(result, measure, mask, weights, n_resamples, random_state)
+    summary = Summary(result, measure, mask, weights, limits, n_resamples, random_state)
     group = summary.group
     if switch("local", local):
         if not group.cross_frequency:

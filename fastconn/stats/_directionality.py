@@ -1,12 +1,44 @@
-"""Permutation tests of the difference between two samples, for very many pairs of samples."""
+"""Permutation tests of the difference between two directions, for very many pairs of regions."""
 
 import numpy as np
 
 from .._core import Floats, Indices
+from .._results import divide
 from .._runtime import Advance, Map
 
 # The most values in one temporary array.
 _CHUNK = 2**20
+
+
+def flip_directions(
+    sums: Floats, counts: Floats, at_least: int, n_permutations: int, seed: int, each: Map
+) -> tuple[Floats, Floats]:
+    """Return the first pooled mean minus the second, and its p-value when people's are swapped.
+
+    Both arrays are ``(people, tests, 2)``.
+    """
+    flips = np.random.default_rng(seed).integers(2, size=(n_permutations + 1, len(sums)))
+    flips[0] = 0
+    difference, p = np.full((2, sums.shape[1]), np.nan)
+
+    def run(tests: Indices) -> None:
+        means = []
+        for side in (0, 1):
+            total, n = (
+                own[:, tests, side].sum(axis=0)
+                + flips @ (own[:, tests, 1 - side] - own[:, tests, side])
+                for own in (sums, counts)
+            )
+            means.append(divide(total, n))
+        found = means[0] - means[1]
+        # A flip that ties with the observed value counts, as does one that empties a direction.
+        smaller = abs(found) < abs(found[0]) - 1e-9 * (abs(means[0][0]) + abs(means[1][0]))
+        difference[tests], p[tests] = found[0], (~smaller).mean(axis=0)
+
+    tested = np.flatnonzero(counts.sum(axis=0).min(axis=1) >= at_least)
+    step = max(1, _CHUNK // (8 * n_permutations))
+    list(each(run, (tested[at : at + step] for at in range(0, len(tested), step))))
+    return difference, p
 
 
 def compare_directions(
@@ -18,7 +50,7 @@ def compare_directions(
     each: Map,
     advance: Advance,
 ) -> tuple[Floats, Floats]:
-    """Return the first mean minus the second, and its two-sided p-value.
+    """Return the first mean minus the second, and its p-value when values are shuffled.
 
     `sizes` is ``(tests, 2)``, and `values` holds all those samples end to end. Tests of the same
     sizes share their permutations, which makes them one matrix product. `advance` adds up to one.

@@ -1,4 +1,4 @@
-"""Which regions carry the slow rhythm of a network, and which the fast one."""
+"""Which regions carry the slow rhythm of a network and which the fast one, or send and receive."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from .._core import Floats, Indices
+from .._core import Indices
 from .._results import (
     Connections,
     Group,
+    Quantity,
     Table,
     categories,
     describe,
     divide,
-    labels,
     new_result,
+    nodes_of,
+    numbers,
     per_node,
-    places,
 )
 from .._runtime import (
     RandomState,
     bar,
+    choice,
     collect_warnings,
     count,
-    listing,
     probability,
     random_seed,
     require_memory,
@@ -35,12 +35,19 @@ from .._runtime import (
     threads,
     warn,
 )
-from ._directionality import compare_directions
-from ._inference import fdr, spearman
+from ._directionality import compare_directions, flip_directions
+from ._per_person import People
+from ._region_links import Links
 from ._tally import flags_of
 
 # Frequencies are read together up to this many values, so that they share permutations.
 _BLOCK = 2**24
+_QUANTITIES = {
+    "degree": Quantity("Share of connections that are significant", "share"),
+    "directed_degree": Quantity("Directed degree, as target minus as seed", signed=True),
+    "directionality": Quantity("Directionality, towards the region", signed=True),
+    "difference": Quantity("Strength as target minus that as seed", signed=True),
+}
 
 
 def hubs(
@@ -52,6 +59,7 @@ def hubs(
     mask: Connections = None,
     min_connections: int = 8,
     alpha: float = 0.05,
+    permute: str | None = None,
     n_permutations: int = 1000,
     random_state: RandomState = None,
     n_threads: int | None = None,
@@ -59,7 +67,8 @@ def hubs(
 ) -> xr.Dataset:
     """Find the regions that are mostly the slow end of connections, or mostly the fast end.
 
-    The connections of all subjects are pooled. Those within a region do not count.
+    The connections of all subjects are pooled. Those within a region do not count. For another
+    measure with a direction, read seed for the slow end and target for the fast one.
 
     Parameters
     ----------
@@ -76,6 +85,9 @@ def hubs(
         Two regions are tested only if this many connections run each way.
     alpha : float
         The level of the two-sided test of each pair of regions.
+    permute : "people" | "connections", optional
+        What that test exchanges: each person's two directions, the default for a group; or single
+        connections, the rule of Siebenhühner et al. That is too lax, but all one person allows.
     n_permutations : int
     random_state : int | numpy.random.Generator, optional
     n_threads : int, optional
@@ -91,25 +103,42 @@ def hubs(
         fast hub: ``directed_degree``, that share as the fast end minus that as the slow end; and
         ``directionality``, the balance of its significant directions over the regions it was
         tested with. Behind the latter are ``difference (..., region, other)``, the mean strength
-        with ``region`` as the fast end minus the reverse, and its ``p``.
+        with ``region`` as the fast end minus the reverse, and its ``p``. Regions lie at the
+        mean of their nodes' positions, if those are known.
+
+    References
+    ----------
+    Siebenhühner et al. (2020). Genuine cross-frequency coupling networks in human resting-state
+    electrophysiological recordings. PLOS Biology 18, e3000685.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(6, 12, random_state=0)
+    >>> group = group.assign(wpli_significant=group.wpli > 0.3)
+    >>> fc.stats.hubs(group, "wpli", ["front", "middle", "back"] * 4).degree.dims
+    ('freq', 'region')
     """
     group, flags = Group.of(result, measure, mask), flags_of(result, measure)
-    if "significant" not in flags:
+    quantity, people, tested = group.quantity, People(group), "significant" in flags
+    directed = quantity.directed or (quantity.mirrored and not quantity.cyclic and not tested)
+    if not tested and (group.cross_frequency or not directed):
         raise ValueError(f"The result lacks {measure}_significant. Compute it with alpha=.")
+    default = "people" if len(people) > 1 else "connections"
+    unit = choice("permute", default if permute is None else permute, ("people", "connections"))
     if switch("genuine", genuine) and "suspect" not in flags:
         raise ValueError(f"genuine=True needs {measure}_suspect, which cross_frequency gives.")
     min_connections, alpha = count("min_connections", min_connections), probability("alpha", alpha)
     n_permutations = count("n_permutations", n_permutations, math.ceil(1 / alpha))
     seed, n_threads = random_seed(random_state), threads(n_threads)
     codes, names = _regions(regions, result, group)
-    n, directed = len(names), group.cross_frequency
+    n = len(names)
     require_memory(
-        48 * math.prod(group.cell_shape) * n**2,
+        48 * (math.prod(group.cell_shape) + len(group.subjects)) * n**2,
         f"Comparing {n:,} regions",
         "Pool the nodes into fewer regions, or select fewer frequencies.",
     )
 
-    links = _Links(group, codes, n)
+    links = Links(group, codes, n)
     shape = (*group.cell_shape, len(links.pairs[0]))
     possible, significant = np.zeros((*shape, 2), np.int64), np.zeros((*shape, 2))
     difference, p = np.full((2, *shape), np.nan)
@@ -126,36 +155,50 @@ def hubs(
                         "hubs first, and average its result."
                     )
                 known &= links.sort(suspect == 0)
-            raised = links.sort(group.shares(flags["significant"], where))
-            possible[part], significant[part] = links.count(known), links.count(known * raised)
+            possible[part] = links.count(known)
+            if tested:
+                raised = links.sort(group.shares(flags["significant"], where))
+                significant[part] = links.count(known * raised)
             if not directed:
                 advance(1)
-                continue
-            sizes = possible[part].reshape(-1, 2)
-            found = compare_directions(
-                values[known], sizes, min_connections, n_permutations, seed, each, advance
-            )
-            difference[part], p[part] = (flat.reshape(p[part].shape) for flat in found)
+            elif unit == "connections":
+                sizes = possible[part].reshape(-1, 2)
+                found = compare_directions(
+                    values[known], sizes, min_connections, n_permutations, seed, each, advance
+                )
+                difference[part], p[part] = (flat.reshape(p[part].shape) for flat in found)
+            else:
+                for cell in np.ndindex(values.shape[:-1]):
+                    own = links.by_subject(np.where(known[cell], values[cell], 0), known[cell])
+                    difference[part][cell], p[part][cell] = flip_directions(
+                        *map(people.sum, own), min_connections, n_permutations, seed, each
+                    )
+                advance(1)
 
-    dims = (*group.cell_dims, "region")
     (n_fast, n_slow), (as_fast, as_slow) = links.by_region(possible), links.by_region(significant)
-    variables = {"degree": (dims, divide(as_fast + as_slow, n_fast + n_slow))}
+    maps = {"degree": divide(as_fast + as_slow, n_fast + n_slow)} if tested else {}
     with collect_warnings() as warnings:
         if directed:
             difference, p = links.square(difference, -difference), links.square(p, p)
             balance = np.where(p <= alpha, np.sign(difference), 0).sum(axis=-1)
-            variables |= {
-                "directed_degree": (dims, divide(as_fast, n_fast) - divide(as_slow, n_slow)),
-                "directionality": (dims, divide(balance, np.isfinite(p).sum(axis=-1))),
-                "difference": ((*dims, "other"), difference),
-                "p": ((*dims, "other"), p),
-            }
+            if tested:
+                maps["directed_degree"] = divide(as_fast, n_fast) - divide(as_slow, n_slow)
+            maps["directionality"] = divide(balance, np.isfinite(p).sum(axis=-1))
+            maps |= {"difference": difference, "p": p}
             if np.isnan(p).all():
                 warn(
                     f"No two regions have {min_connections} connections each way, so "
                     "directionality is NaN. Pool more subjects, or nodes with regions=."
                 )
+            elif permute is None and 2.0 ** (1 - len(people)) > alpha:
+                warn(_too_few(len(people), alpha))
+    dims = (*group.cell_dims, "region", "other")
+    variables = {
+        name: (dims[: values.ndim], values, _QUANTITIES.get(name, Quantity.named(name)).attrs())
+        for name, values in maps.items()
+    }
     coords: dict[Hashable, Any] = {**group.coords(), "region": names}
+    coords |= _centres(result, group, codes, n)
     if directed:
         coords["other"] = names
     attrs = describe(
@@ -166,95 +209,36 @@ def hubs(
         masked=mask is not None,
         min_connections=min_connections,
         alpha=alpha,
+        permute=unit,
+        n_people=len(people),
         n_permutations=n_permutations,
         random_state=seed,
     )
     return new_result(variables, coords, attrs)
 
 
-def correlate_maps(a: xr.DataArray, b: xr.DataArray, *, dim: str = "region") -> xr.Dataset:
-    """Compare two maps by Spearman's correlation across the regions that both have values for.
-
-    Parameters
-    ----------
-    a, b : xarray.DataArray
-        Such as ``directed_degree`` from two calls of `hubs`. Regions are matched by name. Other
-        dimensions are kept, and must have the same labels where both have them.
-    dim : str
-        The dimension to correlate across.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``rho``; its two-sided ``p``; ``p_corrected``, with the false discovery rate controlled
-        across all of them; and ``n_regions``. The test takes regions to be independent.
-    """
-    for name, array in (("a", a), ("b", b)):
-        if not isinstance(array, xr.DataArray):
-            raise TypeError(f"{name} must be a DataArray, not {type(array).__name__}.")
-        if dim not in array.dims:
-            raise ValueError(f"{name} has no dimension {dim!r}, only {array.dims}. Give dim=.")
-    in_a, in_b = labels("a", a, dim), labels("b", b, dim)
-    if len(shared := sorted(set(in_a) & set(in_b))) < 3:
-        raise ValueError(
-            f"The maps must share at least 3 {dim} labels, but a has {listing(in_a, 4)} and b has "
-            f"{listing(in_b, 4)}."
-        )
-    a = a.assign_coords({dim: in_a}).sel({dim: shared}).compute()
-    b = b.assign_coords({dim: in_b}).sel({dim: shared}).compute()
-    for other in set(a.indexes) & set(b.indexes) & set(a.dims) - {dim}:
-        ours, theirs = labels("a", a, other), labels("b", b, other)
-        places("a", other, ours, theirs)
-        b = b.isel({other: places("b", other, theirs, ours)})
-        b = b.assign_coords({other: a[other].values})
-    a, b = (x.transpose(..., dim) for x in xr.broadcast(*xr.align(a, b, join="exact")))
-    rho, p, n = spearman(a.values, b.values)
-    found = {"rho": rho, "p": p, "p_corrected": fdr(np.asarray(p)), "n_regions": n}
-    return new_result(
-        {name: (a.dims[:-1], values) for name, values in found.items()},
-        {name: coord.variable for name, coord in a.coords.items() if dim not in coord.dims},
-        describe("correlate_maps", []),
+def _too_few(n_people: int, alpha: float) -> str:
+    advice = f"A test at {alpha:g} needs {math.ceil(1 - math.log2(alpha))} people."
+    if n_people == 1:
+        return f"With one person, p takes connections to be independent, and is too small. {advice}"
+    return (
+        f"With {n_people} people no direction can be significant, so directionality is 0. {advice} "
+        "To describe just these, give permute='connections'."
     )
 
 
-class _Links:
-    """All subjects' connections between regions, in order of the pair and then the direction.
-
-    Direction 0 has the first region of the pair as its target, the fast end.
-    """
-
-    def __init__(self, group: Group, codes: Indices, n_regions: int) -> None:
-        self._n_regions, self.pairs = n_regions, np.triu_indices(n_regions, 1)
-        first = 2 * np.arange(len(self.pairs[0]))
-        # The extra row and column are where the code -1 lands.
-        lookup = np.full((n_regions + 1,) * 2, -1)
-        lookup[self.pairs[::-1]], lookup[self.pairs] = first, first + 1
-        keys = lookup[group.ends(codes)].ravel()
-        self._order = np.argsort(keys, kind="stable")[np.count_nonzero(keys < 0) :]
-        self._bounds = np.searchsorted(keys[self._order], np.arange(2 * len(first) + 1))
-
-    def sort(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Turn ``(subjects, ..., seeds, targets)`` into ``(..., links)``."""
-        moved = np.moveaxis(values, 0, -3)
-        return np.take(moved.reshape(*moved.shape[:-3], -1), self._order, axis=-1)
-
-    def count(self, chosen: NDArray[Any]) -> NDArray[Any]:
-        """Turn ``(..., links)`` into ``(..., pairs, 2)``."""
-        dtype = np.result_type(chosen, np.int64)
-        running = np.zeros((*chosen.shape[:-1], chosen.shape[-1] + 1), dtype)
-        np.cumsum(chosen, axis=-1, dtype=dtype, out=running[..., 1:])
-        return np.diff(running[..., self._bounds]).reshape(*chosen.shape[:-1], -1, 2)
-
-    def square(self, upper: NDArray[Any], lower: NDArray[Any]) -> Floats:
-        matrix = np.full((*upper.shape[:-1], self._n_regions, self._n_regions), np.nan)
-        rows, columns = self.pairs
-        matrix[..., rows, columns], matrix[..., columns, rows] = upper, lower
-        return matrix
-
-    def by_region(self, counts: NDArray[Any]) -> tuple[Floats, Floats]:
-        """Return each region's total as the fast end, and as the slow end."""
-        matrix = self.square(counts[..., 0], counts[..., 1])
-        return np.nansum(matrix, axis=-1), np.nansum(matrix, axis=-2)
+def _centres(result: xr.Dataset, group: Group, codes: Indices, n: int) -> dict[Hashable, Any]:
+    """Return the mean position of each region's nodes, over all subjects."""
+    nodes = nodes_of(result)
+    if "x" not in nodes.coords:
+        return {}
+    found: dict[Hashable, Any] = {}
+    for axis in "xyz":
+        places = numbers(axis, per_node("positions", nodes[axis], result, group))
+        used = (codes >= 0) & np.isfinite(places)
+        sums, counts = (np.bincount(codes[used], own, n) for own in (places[used], None))
+        found[axis] = ("region", divide(sums, counts), nodes[axis].attrs)
+    return found
 
 
 def _regions(regions: Table | None, result: xr.Dataset, group: Group) -> tuple[Indices, list[str]]:

@@ -7,12 +7,14 @@ from scipy import special, stats
 
 from .._core import Floats, Indices, Mask
 from .._results import divide
+from ._exact_ranks import exact_signed_rank, exact_spearman
 
 #: With fewer subjects a t-test has at most one degree of freedom.
 FEWEST_SUBJECTS = 3
 # Below this, the spread of values of order one is rounding, and must not make a test significant.
 _ROUNDING = 1e-9
 _MOST_FOR_EXACT_WILCOXON = 50
+_MOST_FOR_EXACT_SPEARMAN = 9
 
 
 def fdr(p: Floats, n_axes: int | None = None) -> Floats:
@@ -31,9 +33,14 @@ def wilcoxon(differences: Floats) -> Floats:
     # Densities are fractions: their ties and zeros must survive the subtraction.
     rounded = differences.round(12)
     for chosen, block in _complete_rows(np.where(rounded == 0, np.nan, rounded), 2):
-        # Left to choose, SciPy meets ties with a permutation test that takes a second a cell.
-        method = "exact" if block.shape[1] <= _MOST_FOR_EXACT_WILCOXON else "auto"
-        p[chosen] = stats.wilcoxon(block, axis=-1, method=method).pvalue
+        sizes = abs(block)
+        signed = np.copysign(2 * stats.rankdata(sizes, axis=1), block)
+        # Where all are of one size it is the sign test, whose steps stay coarse.
+        exact = (np.ptp(sizes, axis=1) == 0) | (block.shape[1] <= _MOST_FOR_EXACT_WILCOXON)
+        found = 2 * special.ndtr(-abs(signed.sum(axis=1)) / np.linalg.norm(signed, axis=1))
+        if exact.any():
+            found[exact] = exact_signed_rank(signed[exact].astype(np.int64))
+        p[chosen] = found
     return p
 
 
@@ -54,7 +61,7 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats, Indices]:
     return mean, np.where(n >= FEWEST_SUBJECTS, error, np.nan), n
 
 
-def above_zero(mean: Floats, error: Floats, n: Indices) -> Floats:
+def above_zero(mean: Floats, error: Floats, n: Indices | Floats) -> Floats:
     """Return the p-value of the one-sided t-test."""
     return np.asarray(special.stdtr(n - 1, -mean / np.maximum(error, _ROUNDING)))
 
@@ -73,12 +80,19 @@ def centre(values: Floats) -> tuple[Floats, Floats, Indices]:
 
 def spearman(x: Floats, y: Floats) -> tuple[Floats, Floats, Indices]:
     """Return the rank correlation, its two-sided p-value and the number of pairs."""
-    (x, _, n_x), (y, _, n_y) = centre(_ranks(x, y)), centre(_ranks(y, x))
+    ranks = _ranks(x, y), _ranks(y, x)
+    (x, _, n_x), (y, _, n_y) = map(centre, ranks)
     spread = np.sqrt(np.square(x).sum(axis=-1) * np.square(y).sum(axis=-1))
     n = np.minimum(n_x, n_y)
     rho = np.where(n >= 3, divide(np.einsum("...i,...i", x, y), spread).clip(-1, 1), np.nan)
     # The t-test, in a form that is finite at a correlation of one.
-    return rho, special.betainc(np.maximum(n - 2, 1) / 2, 0.5, 1 - rho**2), n
+    p = np.asarray(special.betainc(np.maximum(n - 2, 1) / 2, 0.5, 1 - rho**2))
+    for size in np.unique(n[(n <= _MOST_FOR_EXACT_SPEARMAN) & np.isfinite(rho)]):
+        rows = np.asarray((n == size) & np.isfinite(rho))
+        both = rows[..., None] & np.isfinite(ranks[0] + ranks[1])
+        doubled = (np.broadcast_to(2 * side, both.shape)[both] for side in (x, y))
+        p[rows] = exact_spearman(*(d.round().astype(np.int64).reshape(-1, size) for d in doubled))
+    return rho, p, n
 
 
 def _ranks(values: Floats, partner: Floats) -> Floats:

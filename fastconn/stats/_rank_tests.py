@@ -7,10 +7,15 @@ from scipy import special, stats
 
 from .._core import Floats, Mask
 from .._results import divide
+from ._exact_ranks import exact_rank_sum
 from ._inference import centre, wilcoxon
 
-# As in SciPy: with so few in a group and no ties, the normal approximation is not used.
+# As in SciPy: with so few in a group, the normal approximation is not used.
 _MOST_FOR_EXACT = 8
+# Nor where ties take this share of the variance, as five equally common values do.
+_COARSE = 0.04
+# The most people for whom that is affordable, since each pattern of ties has its own distribution.
+_MOST_IF_TIED, _MOST_IF_COARSE = 200, 40
 _FEWEST = 2
 
 
@@ -52,12 +57,16 @@ def mann_whitney(a: Floats, b: Floats) -> RankTest:
     z = divide(abs(ranks[:, : a.shape[1]].sum(axis=1)) - 0.5, spread)
     p = np.where(testable, np.fmin(2 * special.ndtr(-z), 1), np.nan)
 
-    exact = testable & (np.minimum(n_a, n_b) <= _MOST_FOR_EXACT) & (12 * squares == n**3 - n)
+    tied = 1 - divide(12 * squares, n**3 - n)
+    exact = (np.minimum(n_a, n_b) <= _MOST_FOR_EXACT) & ((tied == 0) | (n <= _MOST_IF_TIED))
+    exact |= (tied >= _COARSE) & (n <= _MOST_IF_COARSE)
+    # Flags have two values, so that their patterns are few and cheap.
+    ends = (ranks == ranks.min(axis=1, keepdims=True)) | (ranks == ranks.max(axis=1, keepdims=True))
+    exact = testable & (exact | ((ends | ~known).all(axis=1) & (n <= _MOST_IF_TIED)))
     for size_a, size_b in np.unique([n_a[exact], n_b[exact]], axis=1).T:
         rows = exact & (n_a == size_a) & (n_b == size_b)
-        block = both[rows][known[rows]].reshape(-1, size_a + size_b)
-        test = stats.mannwhitneyu(block[:, :size_a], block[:, size_a:], axis=1, method="exact")
-        p[rows] = test.pvalue
+        block = 2 * ranks[rows][known[rows]].reshape(-1, size_a + size_b)
+        p[rows] = exact_rank_sum(block.astype(np.int64), int(size_a))
     return RankTest(mean_a - mean_b, p, ranks, known)
 
 

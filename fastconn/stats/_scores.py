@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from .._core import Floats
-from .._results import Connections, Group, Table, describe, new_result, per_subject
+from .._results import (
+    Connections,
+    Group,
+    Quantity,
+    Table,
+    check_amounts,
+    describe,
+    new_result,
+    per_subject,
+)
 from .._runtime import (
     RandomState,
     bar,
@@ -22,6 +32,7 @@ from .._runtime import (
 )
 from .._tables import SUBJECT_COLUMNS, as_table, find_column
 from ._inference import fdr, spearman
+from ._per_person import People
 from ._tally import off_diagonal, tally
 
 # With fewer, even a perfect rank correlation comes by chance more than once in twenty.
@@ -41,7 +52,7 @@ def correlate_scores(
     random_state: RandomState = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Correlate the subjects' graph strength with their scores, at each frequency and ratio.
+    """Correlate people's graph strength with their scores, at each frequency and ratio.
 
     Parameters
     ----------
@@ -59,7 +70,7 @@ def correlate_scores(
     alpha : float
         The level at which a cell counts as significant.
     n_permutations : int
-        How often the subjects are shuffled to test that count.
+        How often people are shuffled to test that count.
     random_state : int | numpy.random.Generator, optional
     progress : bool, optional
         Whether to show a bar. By default only on a terminal or in a notebook.
@@ -71,16 +82,28 @@ def correlate_scores(
         ``p_corrected`` for the false discovery rate across all of them, and ``n_subjects``. Per
         score: ``n_significant``, the cells with ``p < alpha``, and ``count_p``, how often chance
         gives as many. ``overall_p`` is the same for the count over all scores.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(12, 10, [8, 16], random_state=0)
+    >>> fc.stats.correlate_scores(group, "wpli", {"age": np.arange(20, 32)}).rho.dims
+    ('score', 'freq')
     """
     group = Group.of(result, measure, mask)
-    group.require_subjects(_FEWEST_SUBJECTS, "Correlating with scores")
     alpha, n_permutations = probability("alpha", alpha), count("n_permutations", n_permutations)
-    seed, n = random_seed(random_state), len(group.subjects)
+    seed, quantity = random_seed(random_state), group.quantity
     with collect_warnings() as warnings:
+        people = People.at_least(_FEWEST_SUBJECTS, "Correlating with scores", group)
         names, table = score_table(scores, result, group)
+        n, table = len(people), people.mean(table.T).T
+        # Strength takes the size of what has a direction, which chance alone makes positive.
+        sized = replace(quantity, signed=False) if quantity.mirrored else quantity
+        for name, score in zip(names, table, strict=True):
+            check_amounts([sized], people.amounts(), score, name)
 
-    with bar(progress, 2 * n, "Scores") as advance:
+    with bar(progress, len(group.subjects) + n, "Scores") as advance:
         strength = tally(group, {}, 0, off_diagonal(group), 1, advance).quantities["strength"]
+        strength = people.mean(strength)
         cells = strength.reshape(n, -1).T
         rho, p, n_subjects = _correlate(cells, table)
         cells = cells[np.isfinite(cells).any(axis=1)]
@@ -97,16 +120,23 @@ def correlate_scores(
                 advance(n * len(shuffled) / chance.size)
 
     observed = (p < alpha).sum(axis=1)
-    per_cell = {"rho": rho, "p": p, "p_corrected": fdr(p), "n_subjects": n_subjects}
+    per_cell = {
+        "rho": (rho, Quantity(f"Rank correlation of {quantity.short_name} strength", signed=True)),
+        "p": (p, Quantity.named("p")),
+        "p_corrected": (fdr(p), Quantity.named("p_corrected")),
+        "n_subjects": (n_subjects, Quantity("People")),
+    }
+    dims, shape = ("score", *group.cell_dims), (len(table), *group.cell_shape)
     variables: dict[str, Any] = {
-        name: (("score", *group.cell_dims), values.reshape(len(table), *group.cell_shape))
-        for name, values in per_cell.items()
+        name: (dims, values.reshape(shape), what.attrs())
+        for name, (values, what) in per_cell.items()
     }
     as_many = (chance >= observed[:, None]).sum(axis=1)
     as_many_overall = (chance.sum(axis=0) >= observed.sum()).sum()
-    variables["n_significant"] = ("score", observed)
-    variables["count_p"] = ("score", (as_many + 1) / (n_permutations + 1))
-    variables["overall_p"] = (as_many_overall + 1) / (n_permutations + 1)
+    variables["n_significant"] = ("score", observed, Quantity(f"Cells with p < {alpha:g}").attrs())
+    of_count = Quantity("p-value of the number of significant cells", "p").attrs()
+    variables["count_p"] = ("score", (as_many + 1) / (n_permutations + 1), of_count)
+    variables["overall_p"] = ((), (as_many_overall + 1) / (n_permutations + 1), of_count)
     attrs = describe(
         "correlate_scores",
         warnings,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from .._results import Connections, Group, describe, new_result
-from .._runtime import bar, require_memory
+from .._results import Connections, Group, Quantity, describe, new_result
+from .._runtime import bar, collect_warnings, require_memory
 from ._correlations import unit_rows
 from ._inference import above_zero, fdr, mean_and_error
 from ._similarity import check_patterns
@@ -15,7 +15,7 @@ from ._similarity import check_patterns
 def seed_maps(
     a: xr.DataArray, *, mask: Connections = None, progress: bool | None = None
 ) -> xr.Dataset:
-    """Average each seed's z-scored pattern over subjects, and test where it is above zero.
+    """Average each seed's z-scored pattern over people, and test where it is above zero.
 
     Parameters
     ----------
@@ -31,18 +31,30 @@ def seed_maps(
     -------
     xarray.Dataset
         Per frequency, seed and target: ``z``, the mean z-score; ``p``, from a one-sided t-test
-        across subjects; ``p_corrected``, with the false discovery rate controlled across the
+        across people; ``p_corrected``, with the false discovery rate controlled across the
         targets of that map; and ``n_subjects``.
+
+    References
+    ----------
+    Siems and Siegel (2020). Dissociated neuronal phase- and amplitude-coupling patterns in the
+    human brain. NeuroImage 209, 116538.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(8, 20, random_state=0)
+    >>> fc.stats.seed_maps(group.wpli.isel(seed=[0, 5])).z.shape
+    (1, 2, 20)
     """
     group = Group("a", a, mask)
-    check_patterns(group, "A seed map")
+    with collect_warnings() as warnings:
+        people = check_patterns(group, "A seed map")
     shape = (*group.cell_shape, *group.diagonal.shape)
     require_memory(32 * math.prod(shape), "The seed maps", "Select fewer seeds or frequencies.")
     z, p, p_corrected = np.empty((3, *shape))
     n_subjects = np.empty(shape, np.int64)
     with bar(progress, math.prod(shape[:-1]), "Seed maps") as advance:
         for cell, where in group.cells():
-            values = group.values(where)
+            values = people.values(where)
             for seed, itself in enumerate(group.diagonal):
                 patterns = np.where(itself, np.nan, values[:, seed])
                 known = np.isfinite(patterns)
@@ -54,10 +66,16 @@ def seed_maps(
             p_corrected[cell] = fdr(p[cell], n_axes=1)
             del values
 
-    found = {"z": z, "p": p, "p_corrected": p_corrected, "n_subjects": n_subjects}
+    found = {
+        "z": (z, Quantity(f"Mean z-score of {group.quantity.short_name}", signed=True)),
+        "p": (p, Quantity.named("p")),
+        "p_corrected": (p_corrected, Quantity.named("p_corrected")),
+        "n_subjects": (n_subjects, Quantity("People")),
+    }
+    dims = (*group.cell_dims, "seed", "target")
     return new_result(
-        {name: ((*group.cell_dims, "seed", "target"), array) for name, array in found.items()},
+        {name: (dims, values, what.attrs()) for name, (values, what) in found.items()},
         group.coords("seed", "target"),
-        describe("seed_maps", [], measure=str(a.name), masked=mask is not None),
+        describe("seed_maps", warnings, measure=str(a.name), masked=mask is not None),
         a,
     )

@@ -1,44 +1,91 @@
 """How alike the patterns of two measures are, corrected for how noisy each is."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core import Floats, Indices, Mask
-from .._results import Connections, Group, describe, divide, labels, new_result, places
-from .._runtime import bar, choice, listing, probability, require_memory, thread_map, threads, warn
+from .._results import (
+    Connections,
+    Group,
+    Quantity,
+    check_people,
+    describe,
+    labels,
+    locate,
+    new_result,
+    nodes_of,
+    pair_people,
+    places,
+)
+from .._runtime import (
+    bar,
+    choice,
+    collect_warnings,
+    ignore,
+    listing,
+    probability,
+    require_memory,
+    switch,
+    thread_map,
+    threads,
+    warn,
+)
+from ._attenuation import Correlate, estimate, sum_pairs
+from ._contrast import side_names
 from ._correlations import FEWEST_TARGETS, pearson, spearman
-from ._inference import FEWEST_SUBJECTS, above_zero, fdr, mean_and_error, normality
+from ._distance_edges import bin_coords, bin_edges, bin_of, check_bins
+from ._inference import FEWEST_SUBJECTS, fdr
+from ._per_person import People
 
 _METHODS = {"pearson": pearson, "spearman": spearman}
-# Identical patterns would have an infinite z.
-_NEARLY_ONE = 1 - 1e-7
+_LONG_NAMES = {
+    "raw": "Pattern correlation, {a} with {b}",
+    "reliability_a": "Reliability of {a}",
+    "reliability_b": "Reliability of {b}",
+    "corrected": "Corrected pattern correlation, {a} with {b}",
+    "standard_error": "Standard error of the corrected correlation",
+    "p_above_zero": "Corrected p-value of a correlation above 0",
+    "p_below_one": "Corrected p-value of a correlation below 1",
+    "p_normal": "p-value of the pseudo-values' normality",
+    "p_reliability_a": "Corrected p-value of the reliability of {a}",
+    "p_reliability_b": "Corrected p-value of the reliability of {b}",
+    "n_subjects": "People",
+}
 
 
 def pattern_similarity(
     a: xr.DataArray,
     b: xr.DataArray,
     *,
+    paired: bool = True,
     method: str = "pearson",
+    bins: int | Sequence[float] | None = None,
     mask: Connections = None,
     alpha: float = 0.05,
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Correlate each seed's pattern in one measure with that in another, between subjects.
+    """Correlate each seed's pattern in one measure or cohort with that in another.
 
-    A seed's pattern is its row without itself. Only different subjects are correlated, so noise
+    A seed's pattern is its row without itself. Only different people are correlated, so noise
     that the two measures share within a recording adds nothing.
 
     Parameters
     ----------
     a, b : xarray.DataArray (subject, freq, seed, target)
-        Over the same subjects, frequencies and nodes, in any order. They are read one frequency
-        at a time. Each correlation uses the connections that both its patterns have.
+        Over the same frequencies and nodes, in any order. They are read one frequency at a time.
+        Each correlation uses the connections that both its patterns have.
+    paired : bool
+        True for two measures or conditions of the same people, False for two cohorts.
     method : "pearson" | "spearman"
+    bins : int | list of float, optional
+        Compare within each of so many bins of distance, such as 4 for quartiles; or their edges
+        in metres. The positions are those of `a`, and the result gains a leading ``bin``.
     mask : boolean DataArray | array (seeds, targets), optional
         True for the connections to use. A DataArray is aligned by name, and may also vary with
         subject or frequency.
@@ -65,33 +112,50 @@ def pattern_similarity(
         - ``n_subjects``.
 
         All p-values but ``p_normal`` are adjusted for the false discovery rate across frequencies.
-    """
-    first, second = Group("a", a, mask), Group("b", b)
-    correlate = _METHODS[choice("method", method, _METHODS)]
-    alpha, n_threads = probability("alpha", alpha), threads(n_threads)
-    for group in (first, second):
-        check_patterns(group, "Comparing patterns")
-    order = _match(first, second)
 
-    n_seeds = len(first.seeds)
+    References
+    ----------
+    Siems and Siegel (2020). Dissociated neuronal phase- and amplitude-coupling patterns in the
+    human brain. NeuroImage 209, 116538.
+
+    Examples
+    --------
+    >>> group = fc.simulate.cohort(20, 40, similarity=0.6, snr=2, random_state=0)
+    >>> found = fc.stats.pattern_similarity(group.wpli[:12], group.oaec_log[12:], paired=False)
+    >>> round(float(found.corrected.mean()), 1)
+    0.6
+    """
+    first, paired = Group("a", a, mask), switch("paired", paired)
+    second, correlate = Group("b", b), _METHODS[choice("method", method, _METHODS)]
+    alpha, n_threads = probability("alpha", alpha), threads(n_threads)
+    with collect_warnings() as warnings:
+        people = [check_patterns(group, "Comparing patterns") for group in (first, second)]
+        in_a, in_b = _members(people[0], people[1], paired)
+        order, classes, by_distance = _match(first, second), np.where(first.diagonal, -1, 0), {}
+        if bins is not None:
+            classes, by_distance = _bins(bins, first)
+    if mask is not None:
+        people[1] = People(Group("b", b, mask if isinstance(mask, xr.DataArray) else first.mask))
+
+    n_seeds, n_bins = len(first.seeds), len(by_distance.get("bin", [0]))
     found: dict[str, Floats] = {}
-    total = math.prod(first.cell_shape) * n_seeds
+    total = math.prod(first.cell_shape) * n_seeds * n_bins
     with bar(progress, total, "Pattern similarity") as advance, thread_map(n_threads) as each:
         for cell, where in first.cells():
-            in_b = {dim: int(order[dim][index]) for dim, index in where.items()}
-            one_seed = partial(
-                _sum_seed, first.read(a, where), second.read(b, in_b), order, correlate
-            )
-            sums = np.empty((2, 3, n_seeds, len(first.subjects)))
-            kept = (first.usable(where) & ~first.diagonal).swapaxes(0, 1)
-            for seed, part in enumerate(each(one_seed, enumerate(kept))):
-                sums[:, :, seed] = part
-                advance(1)
+            in_second = {dim: int(order[dim][index]) for dim, index in where.items()}
+            ours, theirs = people[0].values(where), people[1].values(in_second)
+            one_seed = partial(_sum_seed, ours, theirs, (in_a, in_b), order, paired, correlate)
+            for index in range(n_bins):
+                sums = []
+                for part in each(one_seed, enumerate(classes == index)):
+                    sums.append(part)
+                    advance(1)
+                for name, values in estimate(np.stack(sums, axis=2), len(in_a), paired).items():
+                    shape = (n_bins, n_seeds, *first.cell_shape)
+                    found.setdefault(name, np.empty(shape, values.dtype))
+                    found[name][index, :, *cell] = values
             # Frees this frequency before the next one is read.
-            del one_seed
-            for name, values in _jackknife(*sums).items():
-                found.setdefault(name, np.empty((n_seeds, *first.cell_shape), values.dtype))
-                np.moveaxis(found[name], 0, -1)[cell] = values
+            del ours, theirs, one_seed
 
     across_cells = partial(fdr, n_axes=len(first.cell_dims))
     reliable = np.ones_like(found["raw"], bool)
@@ -103,22 +167,27 @@ def pattern_similarity(
     for name in ("p_above_zero", "p_below_one"):
         found[name] = across_cells(found[name])
 
-    dims = (*first.cell_dims, "seed")
     attrs = describe(
         "pattern_similarity",
-        [],
+        warnings,
         measure_a=str(a.name),
         measure_b=str(b.name),
+        paired=paired,
         method=method,
         masked=mask is not None,
         alpha=alpha,
     )
-    variables = {name: (dims, np.moveaxis(values, 0, -1)) for name, values in found.items()}
-    return new_result(variables, first.coords("seed"), attrs, a)
+    dims, names = ("bin", *first.cell_dims, "seed"), dict(zip("ab", side_names(a, b), strict=True))
+    variables = {}
+    for name, values in found.items():
+        what = Quantity(_LONG_NAMES[name].format(**names), "p" if name[0] == "p" else "value")
+        variables[name] = (dims, np.moveaxis(values, 1, -1), what.attrs())
+    result = new_result(variables, first.coords("seed") | by_distance, attrs, a)
+    return result if by_distance else result.isel(bin=0)
 
 
-def check_patterns(group: Group, purpose: str) -> None:
-    group.require_subjects(FEWEST_SUBJECTS, purpose)
+def check_patterns(group: Group, purpose: str) -> People:
+    people = People.at_least(FEWEST_SUBJECTS, purpose, group)
     if (most := (~group.diagonal).sum(axis=1).max()) < FEWEST_TARGETS:
         raise ValueError(
             f"{purpose} needs at least {FEWEST_TARGETS} targets beside the seed, not {most}."
@@ -130,6 +199,47 @@ def check_patterns(group: Group, purpose: str) -> None:
         f"One frequency of {len(group.subjects)} subjects",
         "Select some of the seeds at a time, with .sel(seed=...).",
     )
+    return people
+
+
+def _sum_seed(
+    a: Floats,
+    b: Floats,
+    members: tuple[Indices, Indices],
+    order: dict[Hashable, Indices],
+    paired: bool,
+    correlate: Correlate,
+    task: tuple[int, Mask],
+) -> Floats:
+    seed, kept = task
+    ours = a[members[0], seed]
+    theirs = b[members[1], order["seed"][seed]].take(order["target"], axis=1)
+    return sum_pairs(
+        np.where(kept, np.vstack([ours, theirs]), np.nan), len(ours), paired, correlate
+    )
+
+
+def _members(a: People, b: People, paired: bool) -> tuple[Indices, Indices]:
+    if not paired:
+        check_people("Comparing patterns", a.array, b.array)
+        return np.arange(len(a)), np.arange(len(b))
+    if all("participant" in side.array.coords for side in (a, b)) and a.names & b.names:
+        return pair_people(a.array, b.array)
+    advice = "For two cohorts of different people, give paired=False."
+    return np.arange(len(a)), _places("subject", a.array, b.array, advice)
+
+
+def _bins(bins: int | Sequence[float], group: Group) -> tuple[Indices, dict[Any, Any]]:
+    """Return each connection's bin, by the nodes' mean positions, and the bins' coordinates."""
+    wanted, nodes = check_bins(bins), nodes_of(group.array)
+    if "x" not in nodes.coords:
+        raise ValueError("bins needs the positions of the nodes, which a does not have.")
+    nodes = nodes.reset_coords()[["x", "y", "z"]]
+    if "subject" in nodes.dims:
+        nodes = nodes.mean("subject", keep_attrs=True)
+    points = locate(None, None, nodes.set_coords(list(nodes)), group)
+    edges = bin_edges(wanted, group, points, ignore)
+    return bin_of(points[0], edges, group), bin_coords(edges)
 
 
 def _match(a: Group, b: Group) -> dict[Hashable, Indices]:
@@ -138,81 +248,16 @@ def _match(a: Group, b: Group) -> dict[Hashable, Indices]:
         raise ValueError(
             f"a and b must have the same dimensions, but have {a.array.dims} and {b.array.dims}."
         )
-    order = {}
-    for dim in ("subject", *a.cell_dims, "seed", "target"):
-        in_a, in_b = labels("a", a.array, dim), labels("b", b.array, dim)
-        if set(in_a) != set(in_b):
-            only_a, only_b = sorted({*in_a} - {*in_b}), sorted({*in_b} - {*in_a})
-            raise ValueError(
-                f"a and b must have the same {dim} labels. Only in a: {listing(only_a) or 'none'}. "
-                f"Only in b: {listing(only_b) or 'none'}. To keep what they share, use "
-                "xarray.align(a, b)."
-            )
-        order[dim] = places("b", dim, in_b, in_a)
-    return order
+    return {dim: _places(dim, a.array, b.array) for dim in (*a.cell_dims, "seed", "target")}
 
 
-def _sum_seed(
-    a: Floats,
-    b: Floats,
-    order: dict[Hashable, Indices],
-    correlate: Callable[[Floats], Floats],
-    task: tuple[int, Mask],
-) -> Floats:
-    """Sum Fisher's z over the pairs that each subject is in, and count them.
-
-    The result is ``(2, 3, subjects)``: sums and counts of a with b, a with a, and b with b.
-    """
-    seed, kept = task
-    n = len(a)
-    in_b = b[order["subject"], order["seed"][seed]].take(order["target"], axis=1)
-    rows = np.where(kept, np.stack([a[:, seed], in_b]), np.nan).reshape(2 * n, -1)
-    z = correlate(rows)
-    np.arctanh(z.clip(-_NEARLY_ONE, _NEARLY_ONE, out=z), out=z)
-    z = z.reshape(2, n, 2, n)
-    z[:, range(n), :, range(n)] = np.nan
-    missing = np.isnan(z)
-    np.copyto(z, 0, where=missing)
-    totals = np.stack([z.sum(axis=-1), n - np.count_nonzero(missing, axis=-1)])
-    between = totals[:, 0, :, 1] + totals[:, 1, :, 0]
-    return np.stack([between, totals[:, 0, :, 0], totals[:, 1, :, 1]], axis=1)
-
-
-def _jackknife(sums: Floats, counts: Floats) -> dict[str, Floats]:
-    """Estimate and test from ``(3, seeds, subjects)``, without correlating anything again."""
-    # Every pair is counted under both of its subjects.
-    total, n_pairs = sums.sum(axis=-1, keepdims=True) / 2, counts.sum(axis=-1, keepdims=True) / 2
-    z, z_without = divide(total, n_pairs), divide(total - sums, n_pairs - counts)
-
-    corrected, present = _disattenuate(z), counts.sum(axis=0) > 0
-    n = present.sum(axis=-1, keepdims=True)
-    pseudo = np.where(present, n * corrected - (n - 1) * _disattenuate(z_without), np.nan)
-    # Skipping a subject whose absence leaves no estimate would hide the largest deviation.
-    pseudo[(present & np.isnan(pseudo)).any(axis=-1)] = np.nan
-    p_reliable = _test_reliability(divide(sums[1:], counts[1:]))
-    mean, error, n = mean_and_error(pseudo)
-    raw, reliability_a, reliability_b = np.tanh(z[..., 0])
-    return {
-        "raw": raw,
-        "reliability_a": reliability_a,
-        "reliability_b": reliability_b,
-        "corrected": corrected[:, 0],
-        "standard_error": error,
-        "p_above_zero": above_zero(mean, error, n),
-        "p_below_one": above_zero(1 - mean, error, n),
-        "p_normal": normality(pseudo),
-        "p_reliability_a": p_reliable[0],
-        "p_reliability_b": p_reliable[1],
-        "n_subjects": present.sum(axis=-1),
-    }
-
-
-def _test_reliability(z_with_others: Floats) -> Floats:
-    mean, error, n = mean_and_error(z_with_others)
-    # Each pair is in two subjects' means, which under the null doubles the variance of theirs.
-    return above_zero(mean, error * np.sqrt(divide(2 * (n - 1), n - 2)), n)
-
-
-def _disattenuate(z: Floats) -> Floats:
-    raw, a, b = np.tanh(z)
-    return divide(raw, np.sqrt(a.clip(0) * b.clip(0)))
+def _places(dim: Hashable, a: xr.DataArray, b: xr.DataArray, advice: str = "") -> Indices:
+    in_a, in_b = labels("a", a, dim), labels("b", b, dim)
+    if set(in_a) != set(in_b):
+        only_a, only_b = sorted({*in_a} - {*in_b}), sorted({*in_b} - {*in_a})
+        raise ValueError(
+            f"a and b must have the same {dim} labels. Only in a: {listing(only_a) or 'none'}. "
+            f"Only in b: {listing(only_b) or 'none'}. To keep what they share, use "
+            f"xarray.align(a, b). {advice}".rstrip()
+        )
+    return places("b", dim, in_b, in_a)

@@ -39,7 +39,7 @@ def test_equals_scipy(n_a, n_b, paired, digits):
 
 def test_direction():
     a, b, _ = groups(n_nodes=40, effect=2, effect_freqs=[8])
-    found = compare_groups(a, b)
+    found = compare_groups(a, b, direction="binomial")
     for freq in (8, 16):
         cell = found.sel(freq=freq)
         share = (cell.difference > 0).where(cell.p < 0.05).mean().item()
@@ -47,7 +47,10 @@ def test_direction():
         assert cell.share_increased == pytest.approx(share)
         assert cell.direction_p == pytest.approx(stats.binomtest(round(share * n), n).pvalue)
     assert found.direction_p_corrected[0] < 0.01 < found.direction_p_corrected[1]
-    np.testing.assert_allclose(compare_groups(b, a).direction_p, found.direction_p)
+    swapped = compare_groups(b, a, direction="binomial")
+    np.testing.assert_allclose(swapped.direction_p, found.direction_p)
+    by_people = compare_groups(a, b).direction_p_corrected
+    assert by_people[0] < 0.01 < by_people[1]
 
 
 def test_one_connection_shows_no_direction():
@@ -147,7 +150,9 @@ def test_alpha_coupling_is_higher_at_rest_than_in_arithmetic(data):
         scalp = [name for name in group.seed.values if "A2" not in name]
         return group.sel(seed=scalp, target=scalp)
 
-    found = compare_groups(condition(1), condition(2), paired=True)
+    rest, task = condition(1), condition(2)
+    assert (compare_groups(rest, task, paired=True).direction_p_corrected < 0.01).all()
+    found = compare_groups(rest, task, paired=True, direction="binomial")
     share = (found.p_corrected < 0.05).sum(["seed", "target"]) / (19 * 18)
     assert ((share > 0.3) & (share < 0.7)).all()
     assert (found.share_increased > 0.99).all()

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -46,7 +48,11 @@ def test_equals_a_loop_with_gaps_and_regions_per_subject(planted, rng, genuine):
     group["cfs"] = group.cfs.where(rng.random(group.cfs.shape) > 0.2)
     regions = rng.permuted(np.tile([*"AABBBCCCDDD", None], (10, 1)), axis=1)
     given = xr.DataArray(regions, [group.subject, group.node])
-    found = hubs(group, "cfs", given, genuine=genuine, n_permutations=4000, random_state=0)
+    options = {"genuine": genuine, "n_permutations": 4000, "random_state": 0}
+    found = hubs(group, "cfs", given, permute="connections", **options)
+    by_people = hubs(group, "cfs", given, **options)
+    np.testing.assert_allclose(by_people.difference, found.difference)
+    flips = np.array(list(itertools.product([False, True], repeat=10)))[..., None, None]
 
     values, significant = group.cfs.values.astype(float), group.cfs_significant.values
     possible = np.isfinite(values) & ~(group.cfs_suspect.values & genuine)
@@ -63,6 +69,13 @@ def test_equals_a_loop_with_gaps_and_regions_per_subject(planted, rng, genuine):
             x, y = values[into & (slow == other)], values[out & (fast == other)]
             assert row.difference.sel(other=other) == pytest.approx(x.mean() - y.mean())
             assert row.p.sel(other=other) == pytest.approx(stats.ttest_ind(x, y).pvalue, abs=0.03)
+            ways = into & (slow == other), out & (fast == other)
+            one, two = (
+                (chosen * np.nan_to_num(values)).sum((1, 2, 3)) / chosen.sum((1, 2, 3))
+                for chosen in (np.where(flips, *ways[::-1]), np.where(flips, *ways))
+            )
+            exact = np.mean(abs(one - two) >= abs(one - two)[0] - 1e-12)
+            assert by_people.p.sel(region=region, other=other) == pytest.approx(exact, abs=0.03)
 
 
 def test_the_permutation_test_holds_its_level(make_group):

@@ -196,3 +196,49 @@ def test_phase_and_amplitude_patterns_in_real_eeg(data):
     assert alpha_band.corrected.count() == (alpha_band.p_above_zero < 0.05).sum() == 9
     assert found.corrected.count() == 10
     assert not (found.p_below_one < 0.05).any()
+
+
+def test_two_cohorts_equal_a_loop():
+    group = fc.simulate.cohort(13, 30, similarity=0.6, snr=2, random_state=0).astype(float)
+    a, b = group.wpli[:8, 0, :1], group.oaec_log[8:, 0, :1]
+    found = pattern_similarity(a, b, paired=False).isel(seed=0)
+
+    def estimate(x, y):
+        r, n = np.corrcoef(x, y), len(x)
+        parts = r[:n, n:], r[:n, :n][np.triu_indices(n, 1)], r[n:, n:][np.triu_indices(len(y), 1)]
+        raw, in_a, in_b = (np.tanh(np.arctanh(part).mean()) for part in parts)
+        return raw, in_a, in_b, raw / np.sqrt(in_a * in_b)
+
+    x, y = a.values[:, 0, 1:], b.values[:, 0, 1:]
+    whole = estimate(x, y)
+    names = ["raw", "reliability_a", "reliability_b", "corrected"]
+    np.testing.assert_allclose(found[names].to_dataarray(), whole)
+    pulls = [
+        np.array([7 * (whole[3] - estimate(np.delete(x, i, 0), y)[3]) for i in range(8)]),
+        np.array([4 * (whole[3] - estimate(x, np.delete(y, i, 0))[3]) for i in range(5)]),
+    ]
+    assert found.standard_error == pytest.approx(np.hypot(*map(stats.sem, pulls)))
+    welch = stats.ttest_ind(whole[3] + pulls[0], 1 - pulls[1], equal_var=False, alternative="less")
+    assert found.p_below_one == pytest.approx(welch.pvalue)
+    assert found.n_subjects == 13
+    with pytest.raises(ValueError, match="give paired=False"):
+        pattern_similarity(a, b)
+
+
+def test_two_cohorts_of_the_papers_sizes():
+    group = fc.simulate.cohort(112, 100, similarity=0.6, random_state=0)
+    far = fc.stats.node_distances(group).expand_dims(subject=group.subject) > 0
+    found = pattern_similarity(group.wpli[:95], group.oaec_log[95:], paired=False, mask=far)
+    assert found.corrected.mean(skipna=False) == pytest.approx(0.6, abs=0.01)
+    assert found.corrected.std() == pytest.approx(found.standard_error.mean().item(), rel=0.25)
+
+
+def test_distance_quartiles_equal_masks():
+    group = fc.simulate.cohort(7, 40, [8, 16], similarity=0.6, snr=3, random_state=0)
+    found = pattern_similarity(group.wpli, group.oaec_log, bins=4)
+    apart = fc.stats.node_distances(group)
+    edges = np.quantile(apart.values[apart.values > 0], [0.25, 0.5])
+    np.testing.assert_allclose([found.distance_min[1], found.distance_max[1]], edges)
+    inside = (apart >= edges[0]) & (apart < edges[1])
+    expected = pattern_similarity(group.wpli, group.oaec_log, mask=inside)
+    xr.testing.assert_allclose(found.isel(bin=1, drop=True), expected)
