@@ -10,6 +10,8 @@ from ..recordings import SFREQ, seed, strangers
 
 MEASURES = ["plv", "wpli", "aec"]
 LAGGED = "a delayed share of one signal in another"
+NULLS = ("pooled", "pairwise", "pooled_any_lag")
+ANY_LAG = '`connectivity`, `null="pooled_any_lag"`'
 
 
 def signals(rng, planted):
@@ -29,7 +31,7 @@ def around(values, onsets, seconds):
     return mne.Epochs(as_raw(values), events, None, 0, seconds, None, preload=True, verbose="error")
 
 
-def flags(data, rng, planted, freqs, nulls=("pooled", "pairwise"), measures=MEASURES, **options):
+def flags(data, rng, planted, freqs, nulls=NULLS[:2], measures=MEASURES, **options):
     found = {}
     pairs = (range(0, 24, 2), range(1, 24, 2)) if planted else np.triu_indices(24, 1)
     for null in nulls:
@@ -43,3 +45,48 @@ def flags(data, rng, planted, freqs, nulls=("pooled", "pairwise"), measures=MEAS
 @case(null="24 people's channels, continuous", effect=LAGGED, level=0.01, repeats=30)
 def continuous(rng, planted):
     return flags(signals(rng, planted), rng, planted, [7, 20], sfreq=SFREQ)
+
+
+@case(null="in 1 s epochs", effect=LAGGED, level=0.01, repeats=30, lax=(ANY_LAG,), quick=True)
+def short_epochs(rng, planted):
+    epochs = signals(rng, planted).reshape(24, -1, SFREQ).swapaxes(0, 1)
+    return flags(epochs, rng, planted, [7], NULLS, sfreq=SFREQ)
+
+
+@case(
+    null="in 2 s epochs that overlap by half", effect=LAGGED, level=0.01, repeats=20, lax=(ANY_LAG,)
+)
+def overlapping_epochs(rng, planted):
+    epochs = around(signals(rng, planted), np.arange(58) * SFREQ, 2)
+    return flags(epochs, rng, planted, [7, 20], NULLS)
+
+
+@case(
+    null="in 2 s epochs that overlap unevenly",
+    effect=LAGGED,
+    level=0.01,
+    repeats=20,
+    lax=(ANY_LAG,),
+)
+def jittered_epochs(rng, planted):
+    onsets = np.sort(rng.choice(57 * SFREQ, 60, replace=False))
+    return flags(around(signals(rng, planted), onsets, 2), rng, planted, [7, 20], NULLS)
+
+
+@case(
+    null="cut into uneven pieces of about 1 s",
+    effect=LAGGED,
+    level=0.01,
+    repeats=20,
+    lax=(ANY_LAG,),
+)
+def uneven_segments(rng, planted):
+    cuts = mne.Annotations(np.arange(1, 60) + rng.uniform(-0.1, 0.1, 59), 0, "BAD")
+    return flags(as_raw(signals(rng, planted)).set_annotations(cuts), rng, planted, [7], NULLS)
+
+
+@case(null="24 people's channels, continuous", effect=LAGGED, level=0.01, repeats=20)
+def other_measures(rng, planted):
+    measures = ["imcoh", "ciplv", "ppc", "pli", "dpli", "wpli2_debiased", "oaec", "oaec_log"]
+    found = flags(signals(rng, planted), rng, planted, [20], ["pooled"], measures, sfreq=SFREQ)
+    return {"`connectivity`, measures tested by their quantile": found.popitem()[1]}
