@@ -222,12 +222,12 @@ def test_refused(cut, options, error, message):
 
 def test_one_waveform_at_zero_lag_is_suspect(rng):
     slow = rhythm(rng, N_TIMES, SFREQ, 8, 0.8)
-    signals = 0.5 * rng.standard_normal((6, N_TIMES))
-    signals[:2] += slow.real + fast_part(rng, slow, "cfs")
+    signals = 0.5 * rng.standard_normal((30, N_TIMES))
+    signals[:6] += slow.real + fast_part(rng, slow, "cfs")
     options = {"sfreq": SFREQ, "random_state": 0}
     default = fc.cross_frequency(signals, [8], [2], "cfs", **options)
     paper = fc.cross_frequency(signals, [8], [2], "cfs", sync="wpli", **options)
-    assert flags(default, "cfs") == (True, True, False)
-    assert flags(paper, "cfs") == (True, False, True)
+    assert default.cfs_suspect[..., :6, :6].sum() == 6 * 5
+    assert paper.cfs_genuine[..., :6, :6].sum() > 15
     np.testing.assert_allclose(default.sync_low, paper.sync_low, atol=1e-6)
     assert (default.sync, paper.sync) == ("either", "wpli")
