@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._core import PANEL, Complexes, Floats, Indices
+from .._core import PANEL, Complexes, Floats, Indices, Mask
 from .._projection import SourceModel
 from .._recordings import Data, Nodes, Picks, Signals, intervals
-from .._results import Quantity
+from .._results import Quantity, divide
 from .._runtime import RandomState, choice, count, portion, positive, probability, random_seed
 from .._transforms import Grid, Morlet, SubsetStream, Wavelet, as_freqs, log_freqs
 from ._cross_frequency_plan import STEP, as_ratios, plan_cells
@@ -23,6 +23,7 @@ _BYTES_PER_SAMPLE = 200
 # The flanks are the outer parts of the epoch, from this share of its half-width on.
 _FLANK = 2 / 3
 _AMPLITUDE_Z = Quantity("Amplitude against the flanks", signed=True, units="z")
+_EVOKED_Z = Quantity("Amplitude of the average against the flanks", signed=True, units="z")
 
 
 @analysis(
@@ -90,8 +91,20 @@ def peak_locked(
     xarray.Dataset
         With ``role`` being "slow" and "fast": ``signal (role, time)``, the broadband average;
         ``amplitude (role, freq, time)``, and ``amplitude_z``, the same z-scored against the outer
-        third on both sides; ``cfs`` and ``pac (time)`` with their ``_threshold`` and
-        ``_significant``; and ``sample (event)``, where the peaks are in the recording.
+        third on both sides; ``evoked_z``, likewise for the amplitude of the *average*, in which
+        only what is locked in phase survives; ``cfs`` and ``pac (time)`` with their
+        ``_threshold`` and ``_significant``; and ``sample (event)``, where the peaks are in the
+        recording.
+
+    References
+    ----------
+    Siebenhühner et al. (2020), PLoS Biology 18, e3000685.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((2, 4000))
+    >>> fc.peak_locked(signals, 0, 1, 10, 3, sfreq=200, n_surrogates=20).evoked_z.dims
+    ('role', 'freq', 'time')
     """
     trough = choice("lock", lock, ("peak", "trough")) == "trough"
     multiple, freq = as_ratios([ratio]), positive("freq", freq)
@@ -138,17 +151,18 @@ def peak_locked(
         lags = np.arange(-side, side + 1)
 
         advance = job.bar(len(wavelets) + 2)
-        amplitude = np.empty((2, len(wavelets), len(lags)))
+        amplitude, evoked = np.empty((2, 2, len(wavelets), len(lags)))
         for index, wavelet in enumerate(wavelets):
-            amplitude[:, index] = _average(np.abs(both(wavelet)), events, side)
+            coefs = both(wavelet)
+            amplitude[:, index] = _average(np.abs(coefs), events, side)
+            evoked[:, index] = np.abs(_average(coefs, events, side))
             advance(1)
         signal = _average(job.projector.broadband(rows, cell.low), events, side)
-        flanks = amplitude[..., np.abs(lags) >= _FLANK * side]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            z = (amplitude - flanks.mean(-1, keepdims=True)) / flanks.std(-1, keepdims=True)
+        flanks, maps_dims = np.abs(lags) >= _FLANK * side, ("role", "freq", "time")
         job.keep("signal", ("role", "time"), signal - signal.mean(axis=1, keepdims=True))
-        job.keep("amplitude", ("role", "freq", "time"), amplitude)
-        job.keep("amplitude_z", ("role", "freq", "time"), z, _AMPLITUDE_Z)
+        job.keep("amplitude", maps_dims, amplitude)
+        job.keep("amplitude_z", maps_dims, _against(amplitude, flanks), _AMPLITUDE_Z)
+        job.keep("evoked_z", maps_dims, _against(evoked, flanks), _EVOKED_Z)
 
         envelope = _filtered_envelope(np.abs(high), everywhere, cell.low, job.n_threads)
         rng = np.random.default_rng(seed)
@@ -180,6 +194,11 @@ def _node(parameter: str, node: str | int, job: Job) -> int:
     if len(found := job.choose(parameter, node)) > 1:
         raise ValueError(f"{parameter} must be one node, not {len(found)}.")
     return int(found[0])
+
+
+def _against(values: Floats, flanks: Mask) -> Floats:
+    outer = values[..., flanks]
+    return divide(values - outer.mean(-1, keepdims=True), outer.std(-1, keepdims=True))
 
 
 def _phasors(coefs: Complexes) -> Complexes:

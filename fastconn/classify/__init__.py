@@ -2,6 +2,7 @@
 
 from ._accuracy import bag_accuracy
 from ._confidence import confidence, correlate_confidence
+from ._group_classifier import GroupClassifier
 from ._nested import nested_accuracy
 from ._pca import CouplingPCA
 from ._selector import FeatureBagging
@@ -9,6 +10,7 @@ from ._selector import FeatureBagging
 __all__ = [
     "CouplingPCA",
     "FeatureBagging",
+    "GroupClassifier",
     "bag_accuracy",
     "confidence",
     "correlate_confidence",

@@ -32,7 +32,7 @@ def bag_accuracy(
     classifier : "svm" | "lda" | "naive_bayes" | "tree"
         A linear SVM with ``C=1``; LDA or Gaussian naive Bayes with equal priors; a full Gini tree.
     cv : "loo" | int
-        Leave one subject out, or the number of folds of scikit-learn's `StratifiedKFold`.
+        Leave one person out, or the number of folds of scikit-learn's `StratifiedKFold`.
     n_threads : int, optional
         By default the cores that this process may use.
     progress : bool, optional
@@ -42,6 +42,13 @@ def bag_accuracy(
     -------
     array, shape (n_bags,)
         The share of all subjects who were classified correctly while held out.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4)), np.arange(20) % 2
+    >>> X[:, 0] += 10 * y
+    >>> fc.classify.bag_accuracy(X, y, [[0, 1], [0, 2]]).tolist()
+    [1.0, 1.0]
     """
     study, n_threads = Study.of(X, y), threads(n_threads)
     n_subjects, n_features = study.values.shape

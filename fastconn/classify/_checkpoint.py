@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core import Floats, Indices
+from .._core import Indices
 from .._results import describe, load, save
 from .._runtime import Advance, Client, check_destination, ignore, run_tasks
 from ._histograms import Job, count_bags, feature_scores
@@ -26,12 +26,15 @@ class Run:
     def __init__(self, job: Job, stored: xr.Dataset | None = None) -> None:
         self.job = job
         self.scores = np.full((job.n_labellings, job.values.shape[1]), np.nan)
+        #: Per labelling, the share of bags that get so many subjects right.
+        self.shares = np.full((job.n_labellings, len(job.values) + 1), np.nan)
         self.finished = np.zeros(job.n_blocks, bool)
         #: The blocks under way: the parts that are done, and the sum of their histograms.
         self.open: dict[int, tuple[frozenset[int], Indices]] = {}
         if stored is not None:
             self.scores[:], done = stored["scores"].values, stored["done"].values
             self.finished[:] = done.all(axis=1)
+            self.shares[:] = stored.get("shares", np.nan)
             for block in np.flatnonzero(done.any(axis=1) & ~self.finished).tolist():
                 parts = frozenset(np.flatnonzero(done[block]).tolist())
                 self.open[block] = parts, stored[f"counts_{block}"].values
@@ -52,12 +55,14 @@ class Run:
             self.open[block] = parts, counts.astype(np.int64, copy=False)
             return
         self.scores[self.job.labellings(block)] = feature_scores(counts, self.job.percentile)
+        self.shares[self.job.labellings(block)] = counts.sum(axis=2) / counts[0].sum()
         self.finished[block] = True
         self.open.pop(block, None)
 
     def save(self, path: Path) -> None:
         done = np.repeat(self.finished[:, None], self.job.n_parts, axis=1)
         variables: dict[str, Any] = {"scores": (("labelling", "feature"), self.scores)}
+        variables["shares"] = (("labelling", "right"), self.shares)
         for block, (parts, counts) in self.open.items():
             done[block, list(parts)] = True
             variables[f"counts_{block}"] = ((f"labelling_{block}", "right", "feature"), counts)
@@ -84,8 +89,8 @@ def score_features(
     client: Client,
     n_threads: int | None,
     advance: Advance,
-) -> Floats:
-    """Return the scores ``(labellings, features)``. `advance` is told of work that sums to one."""
+) -> Run:
+    """Return the finished run. `advance` is told of work that sums to one."""
     if stored is not None:
         _require_same(job, stored, checkpoint)
     run = Run(job, stored)
@@ -107,7 +112,7 @@ def score_features(
     finally:
         if checkpoint and changed:
             run.save(checkpoint)
-    return run.scores
+    return run
 
 
 def _identity(job: Job) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 from .._core import PANEL, Floats, Indices, Mask, aligned, bagging
 from .._runtime import choice, count, require_memory, serial_blas, warn
@@ -39,22 +39,12 @@ class Design:
     positive: Mask
     #: The fold in which each subject is held out.
     folds: Indices
+    people: Indices
 
     @classmethod
     def of(cls, study: Study, classifier: object, cv: object, bag_size: int) -> "Design":
         name, n = choice("classifier", classifier, _KERNELS), len(study.positive)
-        if isinstance(cv, str) and cv == "loo":
-            study.require_each_group(3, "Leaving one subject out")
-            folds = np.arange(n)
-        elif isinstance(cv, numbers.Integral):
-            n_folds = count("cv", cv, 2)
-            study.require_each_group(max(n_folds, 4 if n_folds == 2 else 3), f"cv={n_folds}")
-            folds = np.empty(n, np.int64)
-            splits = StratifiedKFold(n_folds).split(study.values, study.positive)
-            for fold, (_, held_out) in enumerate(splits):
-                folds[held_out] = fold
-        else:
-            raise ValueError(f"cv must be 'loo' or a number of folds, not {cv!r}.")
+        folds = folds_of(study, cv)
         # Fewer could be separated perfectly whatever their groups.
         if (n_trained := n - np.bincount(folds).max()) < bag_size + 2:
             raise ValueError(
@@ -63,7 +53,7 @@ class Design:
             )
         if name == "svm":
             require_memory(8 * n * n, f"An SVM on {n} subjects", "Use another classifier.")
-        return cls(name, bag_size, study.positive, folds)
+        return cls(name, bag_size, study.positive, folds, study.people)
 
     @property
     def n_folds(self) -> int:
@@ -73,6 +63,24 @@ class Design:
     def shares_fits(self) -> bool:
         """Whether one fit of a bag serves many labellings."""
         return self.classifier == "lda" and self.n_folds == len(self.folds)
+
+
+def folds_of(study: Study, cv: object) -> Indices:
+    """Return the fold in which each subject is held out. A person's recordings share one."""
+    if isinstance(cv, str) and cv == "loo":
+        study.require_each_group(3, "Leaving one subject out")
+        return study.people
+    if not isinstance(cv, numbers.Integral):
+        raise ValueError(f"cv must be 'loo' or a number of folds, not {cv!r}.")
+    n_folds, folds = count("cv", cv, 2), np.empty_like(study.people)
+    study.require_each_group(max(n_folds, 4 if n_folds == 2 else 3), f"cv={n_folds}")
+    if np.bincount(study.people).max() > 1:
+        splits = StratifiedGroupKFold(n_folds).split(study.values, study.positive, study.people)
+    else:
+        splits = StratifiedKFold(n_folds).split(study.values, study.positive)
+    for fold, (_, held_out) in enumerate(splits):
+        folds[held_out] = fold
+    return folds
 
 
 def scorer(

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.covariance import ledoit_wolf_shrinkage
 
 from .._core import Floats
-from .._results import Group, Table, describe, new_result
+from .._results import Group, Table, check_people, describe, new_result
 from .._runtime import choice, collect_warnings, serial_blas
 from ..stats import fdr, score_table
 from ._study import Features, Groups, Study, standardise
@@ -23,7 +23,7 @@ _TESTS = {"spearman": stats.spearmanr, "pearson": stats.pearsonr}
 def confidence(X: Features, y: Groups, *, positive: object = None) -> xr.DataArray:
     """Return each subject's squared Mahalanobis distance to the controls minus that to patients.
 
-    Features are standardised. The subject is left out of the groups' means and covariances, which
+    Features are standardised. The person is left out of the groups' means and covariances, which
     are shrunk by Ledoit and Wolf's rule.
 
     Parameters
@@ -39,10 +39,18 @@ def confidence(X: Features, y: Groups, *, positive: object = None) -> xr.DataArr
     -------
     xarray.DataArray
         On ``subject``, with `y` as the coordinate ``label``. Above zero means like the patients.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 3)), np.arange(20) % 2
+    >>> rated = fc.classify.confidence(X + 5 * y[:, None], y)
+    >>> bool(((rated > 0) == y).all())
+    True
     """
     if np.shape(X)[1:] == (0,):
         raise ValueError("X has no features. If a selector chose none, there is nothing to rate.")
-    study = Study.of(X, y, positive)
+    with collect_warnings() as warnings:
+        study = Study.of(X, y, positive)
     study.require_each_group(_FEWEST_PER_GROUP, "confidence")
     values = standardise(study.values)
     values = values[:, values.any(axis=0)]
@@ -51,12 +59,12 @@ def confidence(X: Features, y: Groups, *, positive: object = None) -> xr.DataArr
     result = np.zeros(len(values))
     with serial_blas():
         for sign, members in ((1, ~study.positive), (-1, study.positive)):
-            own = values[members]
-            result[~members] += sign * _squared_distances(values[~members], own)
-            for place, subject in enumerate(np.flatnonzero(members)):
-                others = np.delete(own, place, axis=0)
-                result[subject] += sign * _squared_distances(own[[place]], others)[0]
-    attrs = describe("classify.confidence", [], positive=str(study.classes[1]))
+            outside = ~np.isin(study.people, study.people[members])
+            result[outside] += sign * _squared_distances(values[outside], values[members])
+            for person in np.unique(study.people[members]):
+                own = study.people == person
+                result[own] += sign * _squared_distances(values[own], values[members & ~own])
+    attrs = describe("classify.confidence", warnings, positive=str(study.classes[1]))
     return xr.DataArray(result, study.coords(), ["subject"], "confidence", attrs)
 
 
@@ -78,6 +86,13 @@ def correlate_confidence(
     xarray.Dataset
         Per ``score``: the correlation ``r``, its two-sided ``p``, ``p_corrected`` for the false
         discovery rate across scores, and ``n_subjects``.
+
+    Examples
+    --------
+    >>> rated = xr.DataArray([1.0, 4, 2, 8, 5], {"subject": list("abcde")})
+    >>> found = fc.classify.correlate_confidence(rated, {"disability": [0, 2, 1, 4, 3]})
+    >>> round(found.r.item(), 3)
+    1.0
     """
     test = _TESTS[choice("method", method, _TESTS)]
     if not isinstance(confidence, xr.DataArray) or confidence.dims != ("subject",):
@@ -85,6 +100,7 @@ def correlate_confidence(
     # Scores are aligned with a group, here one of a single connection.
     group = Group("confidence", confidence.expand_dims(["seed", "target"]))
     with collect_warnings() as warnings:
+        check_people("correlate_confidence", confidence)
         names, table = score_table(scores, confidence.to_dataset(name="confidence"), group)
     known = np.isfinite(table) & np.isfinite(confidence.values)
     pairs = zip(table, known, strict=True)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._core import Floats, Indices, bagging
 from .._runtime import Advance, ignore
 from ._classifiers import Design, scorer, short_steps
+from ._study import shuffled
 
 # Roughly the seconds on one core for each feature of a bag, subject and fold. They only size tasks.
 _COSTS = {"svm": 2e-9, "tree": 2e-9, "lda": 4e-10, "naive_bayes": 1e-11}
@@ -65,7 +66,7 @@ class Job:
     def order(self, labelling: int) -> Indices:
         if not labelling:
             return np.arange(len(self.values))
-        return np.random.default_rng([self.seed, labelling]).permutation(len(self.values))
+        return shuffled(self.design.people, np.random.default_rng([self.seed, labelling]))
 
 
 def draw_bags(job: Job, numbers: range, n_threads: int) -> NDArray[np.int32]:

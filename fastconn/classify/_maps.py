@@ -19,6 +19,7 @@ def band_maps(
     y: Groups,
     bands: NamedBands,
     positive: object,
+    absolute: bool,
 ) -> xr.Dataset:
     """Draw the maps of a fitted model, whose features have these `names`."""
     if not isinstance(features, xr.DataArray) or "feature" not in features.indexes:
@@ -43,20 +44,30 @@ def band_maps(
     for index, measure in enumerate(model["measure"].values.tolist()):
         maps = np.full((len(by_band), len(nodes), len(nodes)), np.nan, np.float32)
         members = in_band & (cells[0] == index)[:, None]
-        mirror = -1 if Quantity.named(measure).mirrored else 1
+        quantity = Quantity.named(measure)
+        mirror = -1 if quantity.mirrored and not absolute else 1
         for band in np.flatnonzero(members.any(axis=0)):
             chosen = members[:, band]
             loadings = components[index, cells[1][chosen], cells[2][chosen]]
             scale = np.nanpercentile(abs(loadings), _PERCENTILE, axis=1)
-            mean = (loadings * (np.where(higher[chosen], 1, -1) / scale)[:, None]).mean(axis=0)
+            signs = np.sign(loadings) if absolute else np.where(higher[chosen], 1, -1)[:, None]
+            mean = (loadings * signs / scale[:, None]).mean(axis=0)
             maps[band, seeds, targets], maps[band, targets, seeds] = mean, mirror * mean
-        variables[measure] = (("band", "seed", "target"), maps)
+        shown = (
+            quantity.derived(f"Absolute loading of {measure}")
+            if absolute
+            else quantity.contrast(
+                f"Loading of {measure}, positive if higher in {study.classes[1]}"
+            )
+        )
+        variables[measure] = (("band", "seed", "target"), maps, shown.attrs())
         variables[f"{measure}_n_components"] = ("band", members.sum(axis=0))
     coords = {name: c.variable for name, c in model.coords.items() if c.dims == ("node",)}
     attrs = describe(
         "classify.component_maps",
         [],
         positive=str(study.classes[1]),
+        absolute=int(absolute),
         bands={name: list(map(float, limits)) for name, limits in bands.items()},
     )
     return new_result(

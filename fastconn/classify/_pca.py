@@ -1,5 +1,7 @@
 """Principal components of coupling across the subjects of a reference cohort."""
 
+import functools
+import hashlib
 import os
 from collections.abc import Hashable, Iterable
 from itertools import product
@@ -7,12 +9,21 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Floats, Mask
+from .._core import Floats, Indices, Mask
 from .._results import DEFAULT_BANDS, NamedBands, describe, labels, load, places, save
-from .._runtime import bar, collect_warnings, count, listing, require_memory, serial_blas, warn
+from .._runtime import (
+    bar,
+    collect_warnings,
+    count,
+    listing,
+    require_memory,
+    serial_blas,
+    switch,
+    warn,
+)
 from ._maps import band_maps
 from ._profiles import (
     Cohort,
@@ -30,7 +41,7 @@ _CELLS = ("measure", "freq", "rank")
 _NEGLIGIBLE = 1e-10
 
 
-class CouplingPCA(BaseEstimator):  # type: ignore[misc]
+class CouplingPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Reduce connectomes to the networks that vary most between the subjects of a reference.
 
     Each subject's upper triangle is z-scored. Every measure and frequency has components of its
@@ -51,6 +62,12 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         Unit vectors, with rank counted from 1. A connection joins the nodes ``seed`` and
         ``target``, and is NaN if more than half of the reference lacks it.
     explained_variance_ratio_ : xarray.DataArray (measure, freq, rank)
+
+    Examples
+    --------
+    >>> cohort = fc.simulate.cohort({"control": 6, "patient": 6}, 10, [8], random_state=0)
+    >>> fc.classify.CouplingPCA(3, measures="wpli").fit_transform(cohort).shape
+    (12, 3)
     """
 
     def __init__(
@@ -64,7 +81,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         self.measures = measures
         self.progress = progress
 
-    def fit(self, reference: Cohort, y: None = None) -> Self:
+    def fit(self, reference: Cohort, y: object = None) -> Self:
         """Find the components of a Dataset or DataArray ``(subject, freq, seed, target)``."""
         n_components = count("n_components", self.n_components)
         measures = [self.measures] if isinstance(self.measures, str) else self.measures
@@ -83,6 +100,8 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         with serial_blas(), bar(self.progress, len(groups) * len(freqs), "PCA") as advance:
             for (m, (measure, group)), f in product(enumerate(groups.items()), range(len(freqs))):
                 profiles = read_profiles(group, f, where)
+                if m == f == 0:
+                    digests = _digests(profiles)
                 used = np.isfinite(profiles).mean(axis=0) >= 0.5
                 z = z_scores(profiles, used)
                 gaps |= np.isnan(z[:, used]).any(axis=1)
@@ -109,6 +128,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
             "explained_variance_ratio": (_CELLS, ratios),
             "first": ("connection", ends[0]),
             "second": ("connection", ends[1]),
+            "digest": ("member", np.unique(digests[digests > 0])),
         }
         attrs = describe(_ANALYSIS, warnings, n_subjects=len(first.subjects))
         return self._adopt(xr.Dataset(variables, coords, attrs))
@@ -123,6 +143,19 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
             ``subject``. A missing connection counts as the reference's mean. A subject without any
             at some frequency is NaN there.
         """
+        with collect_warnings() as warnings:
+            features, seen = self._project(study)
+            if seen.any() and not seen.all():
+                warn(
+                    f"Only some of these subjects ({seen.sum()} of {len(seen)}) were in the "
+                    "reference of the components. They get larger scores than the others, which "
+                    "separates even random groups. Fit the components on other people, on all "
+                    "subjects, or within each fold with GroupClassifier."
+                )
+        return features.assign_attrs(describe(f"{_ANALYSIS}.transform", warnings))
+
+    def _project(self, study: Cohort) -> tuple[xr.DataArray, Mask]:
+        """Return the features, and which subjects were in the reference."""
         check_is_fitted(self)
         model = self._model
         groups = open_measures("study", study, model["measure"].values.tolist())
@@ -141,16 +174,17 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         gaps = np.zeros(len(values), bool)
         with serial_blas(), bar(self.progress, len(groups) * len(freqs), "Projecting") as advance:
             for (m, group), (f, freq) in product(enumerate(groups.values()), enumerate(freqs)):
-                used = np.isfinite(means[m, f])
-                deviations = z_scores(read_profiles(group, freq, where), used) - means[m, f]
+                used, profiles = np.isfinite(means[m, f]), read_profiles(group, freq, where)
+                if m == f == 0:
+                    seen = np.isin(_digests(profiles), model.get("digest", []))
+                deviations = z_scores(profiles, used) - means[m, f]
                 missing = np.isnan(deviations)
                 gaps |= (missing & used).any(axis=1)
                 deviations[missing] = 0
                 values[:, m, f] = deviations @ np.where(used, components[m, f], 0).T
                 values[missing.all(axis=1), m, f] = np.nan
                 advance(1)
-        with collect_warnings() as warnings:
-            _warn_of_gaps(gaps, first.subjects)
+        _warn_of_gaps(gaps, first.subjects)
 
         own = {k: c.variable for k, c in first.array.coords.items() if c.dims == ("subject",)}
         if taken := {*_CELLS, "feature"} & own.keys():
@@ -159,11 +193,10 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         coords: dict[Hashable, Any] = {name: variable.compute() for name, variable in own.items()}
         coords["feature"] = self.get_feature_names_out().astype(str)
         coords |= {dim: ("feature", grid.ravel()) for dim, grid in zip(_CELLS, grids, strict=True)}
-        attrs = describe(f"{_ANALYSIS}.transform", warnings)
         flat = values.reshape(len(values), -1)
-        return xr.DataArray(flat, coords, ("subject", "feature"), "features", attrs)
+        return xr.DataArray(flat, coords, ("subject", "feature"), "features"), seen
 
-    def get_feature_names_out(self, input_features: None = None) -> Any:
+    def get_feature_names_out(self, input_features: object = None) -> Any:
         """Return names such as "wpli 11.3137 Hz PC2"."""
         check_is_fitted(self)
         cells = product(*(labels("model", self._model["components"], dim) for dim in _CELLS))
@@ -176,6 +209,7 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         *,
         bands: NamedBands | None = None,
         positive: object = None,
+        absolute: bool = False,
     ) -> xr.Dataset:
         """Average components within bands, signed so that positive means higher in patients.
 
@@ -191,6 +225,8 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
             As in `fastconn.average_bands`.
         positive : label, optional
             The patients' label. By default the later of the two in sorted order.
+        absolute : bool
+            Average the magnitudes, which shows where the groups differ whichever is higher.
 
         Returns
         -------
@@ -200,7 +236,9 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         """
         names = self.get_feature_names_out().tolist()
         chosen = DEFAULT_BANDS if bands is None else bands
-        return band_maps(self._model, names, features, y, chosen, positive)
+        return band_maps(
+            self._model, names, features, y, chosen, positive, switch("absolute", absolute)
+        )
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the fitted components to a NetCDF-4 file. It names no subject."""
@@ -213,7 +251,12 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         model = load(path)
         if model.attrs.get("analysis") != _ANALYSIS:
             raise ValueError(f"{path} holds no CouplingPCA. Open it with fastconn.load.")
-        return cls(model.sizes["rank"], measures=model["measure"].values.tolist())._adopt(model)
+        return cls._of(model)
+
+    @classmethod
+    def _of(cls, model: xr.Dataset) -> Self:
+        pca = cls(model.sizes["rank"], measures=model["measure"].values.tolist())
+        return pca._adopt(model.assign_attrs(analysis=_ANALYSIS))
 
     def _adopt(self, model: xr.Dataset) -> Self:
         nodes = model["node"].values
@@ -224,6 +267,21 @@ class CouplingPCA(BaseEstimator):  # type: ignore[misc]
         )
         self.explained_variance_ratio_ = model["explained_variance_ratio"]
         return self
+
+
+def _keep_keyword(wrapped: Any) -> Any:
+    """The wrapper behind `set_output` renames the argument to X."""
+    return functools.wraps(wrapped)(lambda self, study: wrapped(self, study))
+
+
+CouplingPCA.transform = _keep_keyword(CouplingPCA.transform)  # type: ignore[method-assign]
+
+
+def _digests(profiles: Floats) -> Indices:
+    """Return a number by which each subject is known again, and which tells nothing of them."""
+    rows = np.nan_to_num(profiles).astype("<f4", order="C")
+    found = [int.from_bytes(hashlib.blake2b(row.data, digest_size=6).digest()) for row in rows]
+    return np.where(rows.any(axis=1), found, 0)
 
 
 def _decompose(z: Floats, n_components: int, what: str) -> tuple[Floats, Floats, Floats]:

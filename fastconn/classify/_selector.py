@@ -11,6 +11,7 @@ from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core import Mask
+from .._results import divide
 from .._runtime import (
     Advance,
     Client,
@@ -47,7 +48,7 @@ class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     n_bags : int
         Memory does not depend on it. Siems et al. (2022) used 20,000,000.
     cv : "loo" | int
-        Leave one subject out, or a number of stratified folds.
+        Leave one person out, or a number of stratified folds.
     percentile : float
         The best bags are those above this percentile of accuracy.
     n_permutations : int
@@ -69,12 +70,26 @@ class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     overall_pvalue_ : float
         How often a permutation selects as many features.
     null_scores_ : array, shape (n_permutations, features)
+    bag_accuracies_ : xarray.DataArray (labels, accuracy)
+        The share of bags at each accuracy, under the "true" and the "permuted" labels.
     classes_ : array, shape (2,)
     random_state_ : int
         The seed that was used.
     n_features_in_ : int
     feature_names_in_ : array of str
         Only if `X` had names.
+
+    References
+    ----------
+    Siems et al. (2022), NeuroImage 264, 119752.
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).standard_normal((30, 20)), np.arange(30) % 2
+    >>> X[:, 7] += 3 * y
+    >>> selector = fc.classify.FeatureBagging("lda", 3, n_bags=500, random_state=0)
+    >>> int(selector.fit(X, y).scores_.argmax())
+    7
     """
 
     def __init__(
@@ -137,6 +152,22 @@ class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         validate_data(self, as_table(X), reset=False, skip_check_array=True)
         return (X.transpose("subject", ...) if "subject" in X.dims else X)[:, support]
 
+    @property
+    def bag_accuracies_(self) -> xr.DataArray:
+        """The share of bags at each accuracy, under the true and the permuted labels."""
+        check_is_fitted(self)
+        true, permuted = self._shares[0], self._shares[1:]
+        known = np.isfinite(permuted)
+        shares = [true, divide(permuted.sum(axis=0, where=known), known.sum(axis=0))]
+        coords = {"labels": ["true", "permuted"], "accuracy": np.linspace(0, 1, len(true))}
+        return xr.DataArray(shares, coords, name="share_of_bags")
+
+    def _chosen(self) -> Mask:
+        """Return the selected features, or if there are none the `bag_size` best."""
+        if not (chosen := self._get_support_mask()).any():
+            chosen[np.argsort(-self.scores_, kind="stable")[: self.bag_size]] = True
+        return chosen
+
     def _design(self, study: Study) -> Design:
         bag_size = count("bag_size", self.bag_size)
         if bag_size > (n_features := study.values.shape[1]):
@@ -171,7 +202,8 @@ class FeatureBagging(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             seed = stored.attrs["random_state"]
 
         job = Job(standardise(study.values), design, n_bags, n_labellings, percentile, seed)
-        scores = score_features(job, path, stored, client, self.n_threads, advance)
+        run = score_features(job, path, stored, client, self.n_threads, advance)
+        scores, self._shares = run.scores, run.shares
         if unseen := np.count_nonzero(np.isnan(scores[0])):
             warn(f"{unseen} features were in none of the {n_bags} bags. Raise n_bags.")
         self.scores_, self.null_scores_ = scores[0], scores[1:]

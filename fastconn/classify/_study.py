@@ -1,7 +1,7 @@
 """A table of features with the subjects' groups, checked."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d
 
-from .._core import Floats, Mask
-from .._results import labels, places
+from .._core import Floats, Indices, Mask
+from .._results import amounts_of, check_amounts, labels, people_of, places
 from .._runtime import choice, listing, warn
 
 #: An array, DataFrame or DataArray ``(subjects, features)``.
@@ -31,6 +31,8 @@ class Study:
     classes: NDArray[Any]
     #: What the features' table knew about its subjects.
     subject_coords: dict[Hashable, Any]
+    #: The person behind each subject, numbered from 0 in the order of appearance.
+    people: Indices
 
     @classmethod
     def of(cls, X: Features, y: Groups, positive: object = None) -> "Study":
@@ -44,16 +46,25 @@ class Study:
                 f"X holds NaN or infinity, for subjects {listing(subjects[bad.any(axis=1)], 4)} in "
                 f"features {listing(features[bad.any(axis=0)], 4)}. Drop or fill one or the other."
             )
-        groups = _groups(X, y, subjects)
+        groups = groups_of(X, y, subjects)
         classes = _classes(groups, positive)
         coords: dict[Hashable, Any] = {"subject": subjects}
+        people = np.arange(len(values))
         if isinstance(X, xr.DataArray) and "subject" in X.dims:
             coords |= {k: v.variable for k, v in X.coords.items() if v.dims == ("subject",)}
-        return cls(values, np.asarray(groups == classes[1]), classes, coords)
+            if "participant" in X.coords:
+                people = pd.factorize(np.array(people_of(X)))[0]
+            if "measure" in X.coords:
+                check_amounts(np.unique(X["measure"]).tolist(), amounts_of(X), groups.astype(str))
+        return cls(values, np.asarray(groups == classes[1]), classes, coords, people)
+
+    def take(self, rows: Mask) -> "Study":
+        people = pd.factorize(self.people[rows])[0]
+        return replace(self, values=self.values[rows], positive=self.positive[rows], people=people)
 
     def require_each_group(self, at_least: int, purpose: str) -> None:
-        for name, size in zip(self.classes, np.bincount(self.positive), strict=True):
-            if size < at_least:
+        for name, members in zip(self.classes, (~self.positive, self.positive), strict=True):
+            if (size := len(np.unique(self.people[members]))) < at_least:
                 raise ValueError(
                     f"{purpose} needs at least {at_least} subjects in each group, but the group "
                     f"{str(name)!r} has {size}."
@@ -62,6 +73,22 @@ class Study:
     def coords(self) -> dict[Hashable, Any]:
         """Return the coordinates of a result on ``subject``."""
         return self.subject_coords | {"label": ("subject", self.classes[self.positive.astype(int)])}
+
+
+def shuffled(people: Indices, rng: np.random.Generator) -> Indices:
+    """Return an order that deals labels out anew, as chance could have.
+
+    People trade all their labels with those who gave as many recordings. Those who are in both
+    groups, as in two conditions, have theirs shuffled too.
+    """
+    sizes = np.bincount(people)
+    if sizes.max() == 1:
+        return rng.permutation(len(people))
+    order, by_person = np.empty_like(people), np.argsort(people, kind="stable")
+    for size in np.unique(sizes):
+        rows = by_person[sizes[people[by_person]] == size].reshape(-1, size)
+        order[rows] = rng.permuted(rng.permutation(rows), axis=1)
+    return order
 
 
 def as_table(X: Features) -> Any:
@@ -85,7 +112,7 @@ def standardise(values: Floats, by: Floats | None = None) -> Floats:
     return (values / unit - mean) / np.where(spread > _ROUNDING, spread, np.inf)
 
 
-def _groups(X: Features, y: Groups, subjects: NDArray[Any]) -> NDArray[Any]:
+def groups_of(X: Features, y: Groups, subjects: NDArray[Any]) -> NDArray[Any]:
     if y is None:
         raise ValueError("Telling groups apart requires y to be passed, but the target y is None.")
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1 and y.index.inferred_type == "string":

@@ -44,6 +44,14 @@ def test_it_tells_amplitude_from_phase_coupling(signals):
     assert locked.cfs_significant.all()
 
 
+def test_only_a_rhythm_locked_in_phase_survives_averaging(signals, rng):
+    depth = 0.5 * np.tanh(signals[0])
+    modulated = np.array([signals[0], (1 + depth) * rhythm(rng, N_TIMES, SFREQ, 48, 3).real])
+    free = analyse(modulated, 1, freqs=[48]).sel(role="fast", time=0)
+    assert abs(free.evoked_z) < 4 < free.amplitude_z
+    assert analyse(signals, 2, freqs=[48]).evoked_z.sel(role="fast", time=0) > 20
+
+
 def test_unrelated_nodes_stay_under_the_threshold(signals, rng):
     others = np.vstack([signals[:1], rng.standard_normal((6, N_TIMES))])
     results = [analyse(others, fast, alpha=0.1, freqs=[48]) for fast in range(1, 7)]
