@@ -133,14 +133,11 @@ class CellRunner:
         if band.wavelet not in self._synchrony:
             stream, measures = band.at(band.grid), [TABLE[name] for name in _SYNC[self.sync]]
             key = (_KINDS.index("sync"), band.wavelet.freq)
-            rotations, passed = self._on(band.grid, band.wavelet), np.zeros(self.mask.shape, bool)
+            rotations = self._on(band.grid, band.wavelet)
+            test = replace(self.test, alphas={"wpli": max(self.test.alpha, WPLI_ALPHA)})
             matrices = self._measure(measures, None, stream)
-            for measure, matrix in zip(measures, matrices, strict=True):
-                test = self.test
-                if measure.name == "wpli":
-                    test = replace(test, alpha=max(test.alpha, WPLI_ALPHA))
-                passed |= test.significant(stream, stream, [measure], [matrix], key, rotations)[0]
-            self._synchrony[band.wavelet] = matrices[0], passed
+            passed = test.significant(stream, stream, measures, matrices, key, rotations)
+            self._synchrony[band.wavelet] = matrices[0], np.any(passed, axis=0)
         return self._synchrony[band.wavelet]
 
     def _couple(

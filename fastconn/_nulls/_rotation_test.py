@@ -54,6 +54,8 @@ class Test:
     null: str
     seed: int
     room: Room = field(default_factory=Room, compare=False)
+    #: The measures that have a level of their own.
+    alphas: dict[str, float] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, alpha: float | None, null: str, random_state: RandomState) -> "Test | None":
@@ -94,16 +96,17 @@ class Test:
         if rotations is not None and self.null != "pooled_any_lag":
             counts = rotations.counts
             widening = {n: rotations.widening(n.startswith(_OF_ENVELOPES)) for n in widening}
+        alphas = {m.name: self.alphas.get(m.name, self.alpha) for m in measures}
         pairwise = [
             m for m in measures if self.null == "pairwise" and _has_pairwise(m, _n_tapers(targets))
         ]
         pooled = [m for m in measures if m not in pairwise]
-        thresholds = _pairwise(seeds, targets, pairwise, self.alpha, counts, widening)
+        thresholds = _pairwise(seeds, targets, pairwise, alphas, counts, widening)
         if pooled:
             usable = np.any([np.isfinite(matrix) for matrix in matrices], axis=0)
             rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
             thresholds |= _pooled(
-                seeds, targets, pooled, usable, self.alpha, counts, widening, rng, self.room
+                seeds, targets, pooled, usable, alphas, counts, widening, rng, self.room
             )
         return [
             measure.strength(matrix) > thresholds[measure.name]
@@ -124,7 +127,7 @@ def _pairwise(
     seeds: Stream,
     targets: Stream,
     measures: list[Measure],
-    alpha: float,
+    alphas: dict[str, float],
     counts: Indices,
     widening: dict[str, float],
 ) -> dict[str, Floats | float]:
@@ -135,7 +138,7 @@ def _pairwise(
     }
     thresholds: dict[str, Floats | float] = {}
     for measure in measures:
-        variance, evenness = found[SERIES[measure.name]]
+        (variance, evenness), alpha = found[SERIES[measure.name]], alphas[measure.name]
         if measure.name in ("coh", "plv"):
             threshold = np.sqrt(-math.log(alpha) * variance)
         elif measure.name in ("aec", "aec_log"):
@@ -154,7 +157,7 @@ def _pooled(
     targets: Stream,
     measures: list[Measure],
     usable: Mask,
-    alpha: float,
+    alphas: dict[str, float],
     counts: Indices,
     widening: dict[str, float],
     rng: np.random.Generator,
@@ -163,7 +166,8 @@ def _pooled(
     if not usable.any():
         return {measure.name: math.inf for measure in measures}
     by_quantile = any(measure.name not in _FACTORS for measure in measures)
-    wanted = max(_FEWEST_VALUES, min(_MOST_VALUES, by_quantile * _TAIL_VALUES / alpha))
+    in_tail = by_quantile * _TAIL_VALUES / min(alphas.values())
+    wanted = max(_FEWEST_VALUES, min(_MOST_VALUES, in_tail))
 
     # Rotated targets are held whole, so a sample of them stands for all.
     n_targets = np.clip(_TARGET_VALUES // targets.n_samples // PANEL * PANEL, PANEL, _MOST_TARGETS)
@@ -186,6 +190,7 @@ def _pooled(
         if (wider := widening[measure.name]) > 1:
             floor, power = (values.min(), 2) if measure.name in _SQUARED else (0, 1)
             values = floor + wider**power * (values - floor)
+        alpha = alphas[measure.name]
         if measure.name in _FACTORS:
             thresholds[measure.name] = float(_FACTORS[measure.name](alpha) * values.mean())
         else:

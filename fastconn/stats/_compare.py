@@ -282,8 +282,8 @@ class _Test:
         piece = _on_a_line(*piece, self.paired) if self.cyclic else piece
         test = (signed_rank if self.paired else mann_whitney)(*piece)
         z = test.z(self.signs)
-        up, down = ((side > self.bound).sum(axis=0, dtype=np.int32) for side in (z, -z))
-        return np.array([test.difference, test.p, z[:, 0]]), abs(z).max(axis=0), up - down
+        surplus = ((z > self.bound).view(np.int8) - (z < -self.bound)).sum(axis=0, dtype=np.int32)
+        return np.array([test.difference, test.p, z[:, 0]]), abs(z).max(axis=0), surplus
 
 
 def _fdr_within(p: Floats, own: Mask, axes: list[int]) -> Floats:

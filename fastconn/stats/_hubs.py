@@ -170,8 +170,9 @@ def hubs(
             else:
                 for cell in np.ndindex(values.shape[:-1]):
                     own = links.by_subject(np.where(known[cell], values[cell], 0), known[cell])
+                    sums, counts = map(people.sum, own)
                     difference[part][cell], p[part][cell] = flip_directions(
-                        *map(people.sum, own), min_connections, n_permutations, seed, each
+                        sums, counts, min_connections, n_permutations, seed, each
                     )
                 advance(1)
 

@@ -40,7 +40,7 @@ class RankTest:
             known = np.unpackbits(gaps, axis=1, count=signs.shape[1]).astype(np.float32)
             n, surplus = known.sum(axis=1, keepdims=True), known @ signs.T
             factors = np.sqrt(np.nan_to_num(divide(n * (n - 1), n**2 - surplus**2)))
-            z *= factors.astype(np.float32)[kind.ravel()]
+            z *= factors.astype(np.float32)[kind.ravel() if len(gaps) > 1 else 0]
         return z
 
 

@@ -40,7 +40,7 @@ class Links:
         np.cumsum(chosen, axis=-1, dtype=dtype, out=running[..., 1:])
         return np.diff(running[..., self._bounds]).reshape(*chosen.shape[:-1], -1, 2)
 
-    def by_subject(self, *series: NDArray[Any]) -> list[Floats]:
+    def by_subject(self, *series: NDArray[Any]) -> list[NDArray[Any]]:
         """Sum each of ``(links,)`` into ``(subjects, pairs, 2)``."""
         shape = (self._n_subjects, len(self.pairs[0]), 2)
         return [np.bincount(self._slots, own, math.prod(shape)).reshape(shape) for own in series]

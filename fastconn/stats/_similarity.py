@@ -131,7 +131,8 @@ def pattern_similarity(
     with collect_warnings() as warnings:
         people = [check_patterns(group, "Comparing patterns") for group in (first, second)]
         in_a, in_b = _members(people[0], people[1], paired)
-        order, classes, by_distance = _match(first, second), np.where(first.diagonal, -1, 0), {}
+        order, classes = _match(first, second), np.where(first.diagonal, -1, 0)
+        by_distance: dict[Any, Any] = {}
         if bins is not None:
             classes, by_distance = _bins(bins, first)
     if mask is not None:
@@ -153,7 +154,7 @@ def pattern_similarity(
                 for name, values in estimate(np.stack(sums, axis=2), len(in_a), paired).items():
                     shape = (n_bins, n_seeds, *first.cell_shape)
                     found.setdefault(name, np.empty(shape, values.dtype))
-                    found[name][index, :, *cell] = values
+                    np.moveaxis(found[name][index], 0, -1)[cell] = values
             # Frees this frequency before the next one is read.
             del ours, theirs, one_seed
 
