@@ -28,7 +28,7 @@ from ._report import report
 from ._results import average_bands, load, save, save_table, to_mne, to_table
 from ._runtime import DataWarning, info
 from ._tables import read_table
-from ._transforms import Morlet, log_freqs
+from ._transforms import Fourier, Hilbert, Morlet, Multitaper, log_freqs
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -56,7 +56,10 @@ __all__ = [
     "MEASURES",
     "Band",
     "DataWarning",
+    "Fourier",
+    "Hilbert",
     "Morlet",
+    "Multitaper",
     "Recording",
     "__version__",
     "average_bands",

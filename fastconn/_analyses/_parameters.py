@@ -12,9 +12,15 @@ Parameters
 ----------
 data : Raw | Epochs | SourceEstimate | list of SourceEstimate | path | array
     The recording. An array is ``(nodes, times)`` or ``(epochs, nodes, times)``.
-freqs : array of float, optional
+freqs : array of float | slice, optional
     In Hz. By default four per octave from 1 to 128 Hz, cut to what the recording's rate and
-    length support.
+    length support; ``slice(fmin, fmax)`` sets other limits. `Fourier` and `Multitaper` take the
+    bin nearest to each, or every bin of a slice: by default from five cycles a window.
+bands : dict, optional
+    From a name to ``(fmin, fmax)`` in Hz. By default delta 1-4, theta 4-8, alpha 8-13, beta
+    13-30 and gamma 30-45 Hz, as far as the recording supports them.
+transform : str | Morlet | Fourier | Multitaper | Hilbert
+    How signals become complex coefficients: a transform, or its name in lower case.
 measures : str | list of str
     Names from `fastconn.MEASURES`.
 sfreq : float, optional
@@ -32,9 +38,10 @@ step : float
     The distance between the samples that are kept, in sigmas.
 alpha : float, optional
     Test each value at this level, against targets that are rotated in time.
-null : "pooled" | "pairwise"
+null : "pooled" | "pairwise" | "pooled_any_lag"
     One threshold for all pairs of a band, or one from each pair's own spectra. The pooled one
-    is too lax for strongly rhythmic nodes.
+    is too lax for strongly rhythmic nodes. "pooled_any_lag" ignores the borders of epochs, as
+    the rule of Siebenhühner et al. does, and is too lax for short ones.
 random_state : int | numpy.random.Generator, optional
     The seed of the surrogates. The result records the one that was used.
 dtype : "float32" | "float64"

@@ -24,8 +24,8 @@ class Spectra:
         projected = self.job.project(band, grid)
         if (mixing := projected.mixing(self.job.seeds)) is not None:
             if self.mixing is None:
-                self.mixing = np.empty((len(self.power), *mixing.shape), self.job.dtype)
-            self.mixing[index] = mixing
+                self.mixing = np.empty((len(self.power), *mixing.shape[1:]), self.job.dtype)
+            self.mixing[index] = mixing[0]
         return projected.stream
 
     def add(self, where: Any, band: Filter, stream: Stream, found: Findings) -> None:

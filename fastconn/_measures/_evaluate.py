@@ -6,10 +6,10 @@ import numpy as np
 
 from .._core import PANEL, Floats, Indices, Mask, count_panels
 from .._core import matrices as kernels
-from .._pairs import Seeds, Sums, accumulate, list_tiles
+from .._pairs import Seeds, Sums, accumulate, list_tiles, stack_tiles
 from .._recordings import Nodes
 from .._runtime import Advance, ignore, listing, warn
-from .._transforms import StackedStream, Stream
+from .._transforms import Stream
 from ._table import Measure
 
 # Formulas run on this many tiles at a time, so that their temporaries stay in cache.
@@ -64,29 +64,30 @@ def fill_matrices(
 
 
 def fill_stacks(
-    stream: StackedStream,
+    stream: Stream,
     seeds: Indices | None,
     measures: list[Measure],
     stacks: list[Floats],
     into: Indices,
+    advance: Advance = ignore,
 ) -> Findings:
     """Write each measure, for group k of the stream, to matrix ``into[k]`` of its stack.
 
     The groups are one set of nodes to the kernels, which sum only the tiles within a group.
     """
-    n_nodes, n_groups = stream.stored.n_nodes, len(into)
+    layout = stream.layout
+    n_nodes, n_groups = layout.group_size, layout.n_groups
     n_seeds = n_nodes if seeds is None else len(seeds)
     own = list_tiles(n_seeds, n_nodes, lower=seeds is None)
-    panels = np.array([count_panels(n_seeds), count_panels(n_nodes)])
-    tiles = (own + np.arange(n_groups)[:, None, None] * panels).reshape(-1, 2)
+    tiles = stack_tiles(own, n_seeds, n_nodes, n_groups)
     places = np.column_stack([np.repeat(into, len(own)), np.tile(own, (n_groups, 1))])
-    if seeds is not None:
-        whole_panels = np.resize(seeds, panels[0] * PANEL)
-        seeds = (whole_panels + stream.pitch * np.arange(n_groups)[:, None]).ravel()
+    if seeds is not None and n_groups > 1:
+        whole_panels = np.resize(seeds, count_panels(n_seeds) * PANEL)
+        seeds = (whole_panels + layout.pitch * np.arange(n_groups)[:, None]).ravel()
     seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
     output = _Output(measures, stacks, seed_nodes, seeds is None)
-    found = _fill(stream, seeds, tiles, places, output, ignore)
-    return Findings(found.power.reshape(n_groups, -1)[:, :n_nodes], found.copies % stream.pitch)
+    found = _fill(stream, seeds, tiles, places, output, advance)
+    return Findings(layout.gather(found.power), found.copies % layout.pitch)
 
 
 def warn_of_copies(copies: list[Indices], nodes: Nodes, affected: list[str]) -> None:
@@ -105,20 +106,20 @@ def _fill(
     needs = needs_of(output.measures)
     sums = accumulate(stream, seeds, tiles, needs, stream.dtype, advance)
     power = sums.power
-    copies, cancelled = _evaluate(sums, places, output, stream.n_threads)
+    copies, cancelled = _evaluate(sums, places, output, stream)
 
     # Near-constant envelopes and near-copies are rare, and get a second look in float64.
     doubtful = cancelled & (stream.dtype == np.float32)
     doubtful[copies[:, 2]] = True
     if doubtful.any():
         del sums
-        needs += ["amp_amp"] if len(copies) else []
+        needs += ["amp_amp"] if len(copies) and stream.n_tapers == 1 else []
         sums = accumulate(stream, seeds, tiles[doubtful], needs, np.dtype(np.float64))
-        copies, _ = _evaluate(sums, places[doubtful], output, stream.n_threads)
+        copies, _ = _evaluate(sums, places[doubtful], output, stream)
     return Findings(power, np.sort(copies[:, :2], axis=1))
 
 
-def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> tuple[Indices, Mask]:
+def _evaluate(sums: Sums, places: Indices, output: _Output, stream: Stream) -> tuple[Indices, Mask]:
     """Apply the formulas. Return copies, as seed, target and tile, and the tiles that cancelled."""
     tiles, lagged = sums.tiles, ["abs_lag" in measure.needs for measure in output.measures]
     grades = np.empty((len(tiles), PANEL, PANEL), np.uint8)
@@ -131,7 +132,7 @@ def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> t
         sums.n_samples,
         output.mirrored,
         grades,
-        n_threads,
+        stream.n_threads,
     )
 
     cancelled = np.zeros(len(tiles), bool)
@@ -152,7 +153,9 @@ def _evaluate(sums: Sums, places: Indices, output: _Output, n_threads: int) -> t
         return np.empty((0, 3), np.int64), cancelled
     tile, row, lane = np.nonzero(grades == kernels.COPY)
     seed, target = output.seed_nodes[tiles[tile, 0] * PANEL + row], tiles[tile, 1] * PANEL + lane
-    return np.column_stack([seed, target, tile]), cancelled
+    # Real coefficients have no lag, whatever their signals.
+    lagless = np.isin(target // stream.layout.pitch, stream.layout.lagless)
+    return np.column_stack([seed, target, tile])[~lagless], cancelled
 
 
 def _to_grade(means: dict[str, Floats], names: Indices) -> Floats:

@@ -1,5 +1,5 @@
 """Streams of coefficients, to sums over pairs of nodes."""
 
-from ._accumulate import Seeds, Sums, accumulate, list_tiles, sums_bytes
-from ._cross_spectrum import real_cross_spectrum
+from ._accumulate import Seeds, Sums, accumulate, list_tiles, stack_tiles, sums_bytes
+from ._cross_spectrum import cross_spectra, real_cross_spectra
 from ._means import NodeMeans, PairMeans

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .._core import (
     new_block,
     new_planes,
     pairs,
+    tapers,
 )
 from .._runtime import Advance, ignore
 from .._transforms import Stream
@@ -46,16 +48,22 @@ def list_tiles(n_seeds: int, n_targets: int, *, lower: bool) -> Indices:
     return np.column_stack([rows, columns])[order]
 
 
-def choose_passes(needs: Iterable[str]) -> list[Pass]:
+def stack_tiles(own: Indices, n_seeds: int, n_targets: int, n_groups: int) -> Indices:
+    """Return one group's tiles for each of the groups that lie side by side."""
+    panels = np.array([count_panels(n_seeds), count_panels(n_targets)])
+    return (own + np.arange(n_groups)[:, None, None] * panels).reshape(-1, 2)
+
+
+def choose_passes(needs: Iterable[str], n_tapers: int = 1) -> list[Pass]:
     """Cover the sums with few passes: a costly pass often brings cheap sums along."""
+    table = pairs.PASSES if n_tapers == 1 else tapers.PASSES
     cheapest = {
-        name: next(i for i, (_, _, sums) in enumerate(pairs.PASSES) if name in sums)
-        for name in needs
+        name: next(i for i, (_, _, sums) in enumerate(table) if name in sums) for name in needs
     }
     chosen: list[Pass] = []
     for name in sorted(cheapest, key=lambda name: -cheapest[name]):
         if not any(name in sums for _, _, sums in chosen):
-            chosen.append(pairs.PASSES[cheapest[name]])
+            chosen.append(table[cheapest[name]])
     return chosen
 
 
@@ -81,29 +89,33 @@ class _Side:
     ) -> None:
         self.stream, self.nodes, self.slots = stream, nodes, slots
         self.n_nodes = stream.n_nodes if nodes is None else len(nodes)
-        self.planes = new_planes(self.n_nodes, slots.max() + 1, length, dtype, room)
+        self.planes = new_planes(
+            self.n_nodes, slots.max() + 1, length * stream.n_tapers, dtype, room
+        )
         self.moments = np.zeros((len(self.planes), len(pairs.MOMENTS), PANEL))
         self.scale = np.ones(len(self.planes) * PANEL, dtype)
         # Where they can, coefficients are computed in the planes that they end up in.
         in_place = dtype == stream.dtype and self.planes.shape[1] >= 2
-        longest = length if room is None else stream.block_length
+        longest = (length if room is None else stream.block_length) * stream.n_tapers
         self.buffer = None if in_place else new_block(self.n_nodes, longest, stream.dtype)
 
     def space(self, n: int, at: int = 0) -> Floats:
         """Return a block for `n` samples that are to be packed from `at` on."""
-        return self.planes[:, :2, at : at + n] if self.buffer is None else self.buffer[:, :, :n]
+        if self.buffer is None:
+            return self.stream.part(self.planes[:, :2], at, n)
+        return self.stream.part(self.buffer, 0, n)
 
     def load(self, start: int, block: Floats, at: int = 0) -> None:
         """Pack the block that begins with sample `start`, into the planes from `at` on."""
-        n_threads = self.stream.n_threads
+        n_threads, row = self.stream.n_threads, at * self.stream.n_tapers
         if self.nodes is not None:
-            everyone, block = block, self.space(block.shape[2])
+            everyone, block = block, self.space(self.stream.count(block))
             blocks.take(everyone, self.nodes, block, n_threads)
         block = block if block.dtype == self.scale.dtype else block.astype(self.scale.dtype, "C")
         if start == 0:
             self.moments[:] = 0
             pairs.centre(block, self.scale)
-        pairs.pack(block, self.scale, self.planes, at, self.slots, self.moments, n_threads)
+        pairs.pack(block, self.scale, self.planes, row, self.slots, self.moments, n_threads)
 
     def mean_power(self) -> Floats:
         """Return the mean of ``|z|²`` per node, on the stream's scale."""
@@ -163,7 +175,7 @@ def accumulate(
     each tile are rotated by its shift. They are then held whole in `room`, and `seeds` must be a
     stream.
     """
-    passes = choose_passes(needs)
+    passes = choose_passes(needs, stream.n_tapers)
     used = sorted({plane for _, planes, _ in passes for plane in planes})
     slots = np.full(pairs.N_PLANES, -1)
     slots[used] = range(len(used))
@@ -184,9 +196,15 @@ def accumulate(
     sizes = [len(sums) for _, _, sums in passes]
     plan = np.array([(code, sum(sizes[:i]), sizes[i]) for i, (code, _, _) in enumerate(passes)])
 
+    planes, n_seeds = (seed_side.planes, target_side.planes), seed_side.n_nodes
+    if stream.n_tapers == 1:
+        add = partial(pairs.accumulate, *planes, slots, n_seeds, stream.n_nodes, seeds is None)
+    else:
+        add = partial(tapers.accumulate, *planes, stream.n_tapers, n_seeds, stream.n_nodes)
+
     def sweep(plan: Indices, advance: Advance) -> Sums:
         n_threads, unrotated = stream.n_threads, np.zeros(len(tiles), np.int64)
-        batch = n_threads * max(1, _WORK_PER_CALL // (length * len(plan)))
+        batch = n_threads * max(1, _WORK_PER_CALL // (length * stream.n_tapers * len(plan)))
         for start in range(0, stream.n_samples, length):
             n = min(length, stream.n_samples - start)
             if isinstance(seeds, Stream):
@@ -199,11 +217,7 @@ def accumulate(
             origins = unrotated if shifts is None else start + shifts
             for first in range(0, len(tiles), batch):
                 part = slice(first, first + batch)
-                pairs.accumulate(
-                    seed_side.planes, target_side.planes, slots, seed_side.n_nodes, stream.n_nodes,
-                    seeds is None, n, plan, tiles[part], origins[part], period, totals[part],
-                    n_threads,
-                )  # fmt: skip
+                add(n, plan, tiles[part], origins[part], period, totals[part], n_threads)
             advance(n)
         targets = target_side.means()
         of_seeds = targets if seed_side is target_side else seed_side.means()

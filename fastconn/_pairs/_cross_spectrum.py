@@ -1,19 +1,51 @@
-"""The mean cross-spectrum of all nodes, for what needs the whole matrix."""
+"""The mean cross-spectra of all nodes, for what needs whole matrices."""
 
 import numpy as np
 
-from .._core import PANEL, Floats, count_panels
+from .._core import PANEL, Complexes, Floats, Indices, Precision, count_panels
+from .._runtime import Advance, ignore
 from .._transforms import Stream
-from ._accumulate import accumulate, list_tiles
+from ._accumulate import accumulate, list_tiles, stack_tiles
+
+_FLOAT64 = np.dtype(np.float64)
 
 
-def real_cross_spectrum(stream: Stream) -> Floats:
-    """Return the mean of ``Re(x conj y)`` in the input's units. It is inverted, hence float64."""
-    tiles = list_tiles(stream.n_nodes, stream.n_nodes, lower=True)
-    sums = accumulate(stream, None, tiles, ["real"], np.dtype(np.float64))
-    n_panels, n_nodes = count_panels(stream.n_nodes), stream.n_nodes
-    by_tile = np.zeros((n_panels, PANEL, n_panels, PANEL))
-    by_tile[tiles[:, 0], :, tiles[:, 1]] = sums.means().real
-    lower = np.tril(by_tile.reshape(n_panels * PANEL, -1)[:n_nodes, :n_nodes])
-    unit = stream.unit / sums.scale
-    return (lower + np.tril(lower, -1).T) * np.outer(unit, unit)
+def real_cross_spectra(stream: Stream) -> Floats:
+    """Return per group the mean of ``Re(x conj y)`` in the input's units, summed in float64."""
+    return _mean_products(stream, ["real"], _FLOAT64, ignore)[0]
+
+
+def cross_spectra(
+    stream: Stream, dtype: Precision = _FLOAT64, advance: Advance = ignore
+) -> Complexes:
+    """Return per group the mean of ``x conj y`` in the input's units, summed in `dtype`."""
+    real, lag = _mean_products(stream, ["real", "lag"], dtype, advance)
+    return real + 1j * lag
+
+
+def untile(values: Floats, tiles: Indices, n_nodes: int, sign: int) -> Floats:
+    """Turn ``(groups, tiles of the lower triangle, seed, target)`` into whole matrices.
+
+    The upper triangle is `sign` times the lower.
+    """
+    n_panels = count_panels(n_nodes)
+    by_tile = np.zeros((len(values), n_panels, PANEL, n_panels, PANEL))
+    by_tile[:, tiles[:, 0], :, tiles[:, 1]] = values.swapaxes(0, 1)
+    square = by_tile.reshape(len(values), n_panels * PANEL, -1)[:, :n_nodes, :n_nodes]
+    return np.tril(square, 0 if sign > 0 else -1) + sign * np.tril(square, -1).swapaxes(1, 2)
+
+
+def _mean_products(
+    stream: Stream, names: list[str], dtype: Precision, advance: Advance
+) -> list[Floats]:
+    n_groups, n_nodes = stream.layout.n_groups, stream.layout.group_size
+    own = list_tiles(n_nodes, n_nodes, lower=True)
+    sums = accumulate(
+        stream, None, stack_tiles(own, n_nodes, n_nodes, n_groups), names, dtype, advance
+    )
+    unit, means = stream.layout.gather(stream.unit / sums.scale), sums.means()
+    units = unit[:, :, None] * unit[:, None, :]
+    return [
+        untile(getattr(means, name).reshape(n_groups, -1, PANEL, PANEL), own, n_nodes, sign) * units
+        for name, sign in zip(names, (1, -1), strict=False)
+    ]

@@ -1,15 +1,20 @@
 """From clean channels and a source model to the coefficients of the nodes, band by band."""
 
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._core import Floats, Indices, Precision
-from .._pairs import real_cross_spectrum
+from .._core import PANEL, Complexes, Floats, Indices, Precision, count_panels
+from .._pairs import cross_spectra, real_cross_spectra
 from .._recordings import Signals
+from .._runtime import Advance, ignore
 from .._transforms import (
     PADDING,
+    AdaptiveStream,
+    Bin,
+    BinStream,
     Filter,
     Grid,
     ProjectedStream,
@@ -22,18 +27,25 @@ from ._orthogonalization import symmetric_operator
 from ._source_model import Filters, SourceModel
 
 _PIECE = 4096
+# Bins that are taken together may hold this much, or as much as the recording does.
+_BATCH_BYTES = 2**28
+# Per lane, the rows of a block times their planes.
+_BLOCK_VALUES = 512
 
 
 @dataclass(frozen=True)
 class NodeBand:
+    """The nodes' coefficients in one band, or in several bins side by side."""
+
     stream: Stream
-    filters: Filters | None
+    #: Per band, or one for all. None without a source model.
+    filters: list[Filters] | None
 
     def mixing(self, seeds: Indices | None) -> Floats | None:
-        """Return how much of each target's source is in each seed's estimate."""
-        if self.filters is None or self.filters.leads is None:
-            return None
-        return self.filters.weights[slice(None) if seeds is None else seeds] @ self.filters.leads
+        """Return, per filter, how much of each target's source is in each seed's estimate."""
+        rows = slice(None) if seeds is None else seeds
+        known = [f.weights[rows] @ f.leads for f in self.filters or () if f.leads is not None]
+        return np.array(known) if known else None
 
 
 class Projector:
@@ -52,22 +64,69 @@ class Projector:
 
     def band(self, band: Filter, grid: Grid | None = None) -> NodeBand:
         """Return the nodes' coefficients at the samples that the band keeps, or on `grid`."""
-        channels = band.stream(self.signals, self.n_threads, grid)
-        if grid is not None:
-            return self._project(channels, band.stream(self.signals, self.n_threads))
-        if self._adapts:
-            channels = StoredStream(channels)
-        return self._project(channels, channels)
+        return self.stack([band], grid)
+
+    def stack(
+        self,
+        bands: Sequence[Filter],
+        grid: Grid | None = None,
+        shared: Sequence[Hashable] | None = None,
+        basis: Grid | None = None,
+    ) -> NodeBand:
+        """Return one of the `batches` side by side.
+
+        Filters adapt to the samples on `basis`, by default all that are kept. Bins with the same
+        label in `shared` have one filter, so that their phases can be compared.
+        """
+        bins = [band for band in bands if isinstance(band, Bin)]
+        if not bins:
+            channels: Stream = bands[0].stream(self.signals, self.n_threads, grid)
+            if self._adapts and grid is basis:
+                channels = StoredStream(channels)
+                return self._project(channels, lambda: channels)
+            return self._project(
+                channels, lambda: bands[0].stream(self.signals, self.n_threads, basis)
+            )
+        fixed = BinStream(self.signals, bins, self.n_threads, grid)
+        found = self._project(
+            fixed, lambda: BinStream(self.signals, bins, self.n_threads, basis), shared
+        )
+        if bins[0].windows.adaptive:
+            return NodeBand(AdaptiveStream(fixed, found.stream), found.filters)
+        return found
+
+    def batches(self, bands: Sequence[Filter], n_nodes: int, bytes_each: float) -> list[Indices]:
+        """Return the places of bands that one pass gives, if each needs `bytes_each` meanwhile."""
+        n_batches, n_channels = len(bands), len(self.signals.nodes)
+        if isinstance(bands[0], Bin):
+            lanes = PANEL * count_panels(max(n_nodes, n_channels))
+            bytes_each += lanes * _BLOCK_VALUES * self.signals.diffs.itemsize
+            bytes_each += self._adapts * 32 * n_channels * lanes
+            budget = max(_BATCH_BYTES, self.signals.diffs.nbytes)
+            n_batches = min(len(bands), int(len(bands) * bytes_each // budget) + 1)
+        return np.array_split(np.arange(len(bands)), n_batches)
+
+    def cross_spectra(
+        self,
+        bins: Sequence[Bin],
+        shared: Sequence[Hashable] | None = None,
+        grid: Grid | None = None,
+        advance: Advance = ignore,
+    ) -> Complexes:
+        """Return the mean of ``x conj(y)``, as ``(bins, nodes, nodes)`` in the input's units."""
+        stream = self.stack(bins, grid, shared, grid).stream
+        return cross_spectra(stream, stream.dtype, advance)
 
     def stored(self, wavelet: Wavelet) -> StoredBand:
         """Return the nodes' coefficients, held whole, to be read at any samples."""
         segments = self.signals.segments
         padded = wavelet.grid(segments).padded(PADDING)
-        channels = kept = wavelet.stream(self.signals, self.n_threads, padded)
+        channels = wavelet.stream(self.signals, self.n_threads, padded)
         if not self._adapts:
-            return StoredBand(self._project(channels, kept).stream, wavelet, segments)
+            return StoredBand(self._project(channels, lambda: channels).stream, wavelet, segments)
         held = StoredBand(channels, wavelet, segments)
-        return StoredBand(self._project(held.stored, held.at(held.grid)).stream, wavelet, segments)
+        nodes = self._project(held.stored, lambda: held.at(held.grid))
+        return StoredBand(nodes.stream, wavelet, segments)
 
     def broadband(self, rows: Indices, band: Filter) -> Floats:
         """Return some nodes' clean segments end to end, through the filters of that band.
@@ -75,7 +134,7 @@ class Projector:
         Each segment has an arbitrary offset.
         """
         signals, filters = self.signals, self.band(band).filters
-        weights = np.eye(len(signals.nodes)) if filters is None else filters.weights
+        weights = np.eye(len(signals.nodes)) if filters is None else filters[0].weights
         steps = [
             signals.steps(start, min(start + _PIECE, last)) @ (weights[rows] * signals.unit).T
             for first, last in signals.segments.tolist()
@@ -87,17 +146,29 @@ class Projector:
     def _adapts(self) -> bool:
         return callable(self.design) or self.orthogonalize
 
-    def _project(self, channels: Stream, kept: Stream) -> NodeBand:
+    def _project(
+        self, channels: Stream, kept: Callable[[], Stream], shared: Sequence[Hashable] | None = None
+    ) -> NodeBand:
         """Project `channels`, with filters that adapt to the coefficients in `kept`."""
-        filters = self.design
-        if callable(filters) or self.orthogonalize:
-            spectrum = real_cross_spectrum(kept)
-            filters = filters(spectrum) if callable(filters) else filters
-            if self.orthogonalize:
-                filters = _orthogonalized(filters, spectrum, channels.dtype)
-        if filters is None:
+        if self.design is None and not self.orthogonalize:
             return NodeBand(channels, None)
-        return NodeBand(ProjectedStream(channels, filters.weights), filters)
+        if isinstance(self.design, Filters) and not self.orthogonalize:
+            filters = [self.design]
+        else:
+            spectra = real_cross_spectra(kept())
+            labels = list(range(len(spectra)) if shared is None else shared)
+            made = {
+                label: self._adapted(spectra[[own == label for own in labels]].mean(axis=0))
+                for label in dict.fromkeys(labels)
+            }
+            filters = [made[label] for label in labels[: 1 if len(made) == 1 else None]]
+        return NodeBand(ProjectedStream(channels, *(f.weights for f in filters)), filters)
+
+    def _adapted(self, spectrum: Floats) -> Filters:
+        filters = self.design(spectrum) if callable(self.design) else self.design
+        if filters is None or self.orthogonalize:
+            return _orthogonalized(filters, spectrum, self.signals.diffs.dtype)
+        return filters
 
 
 def _orthogonalized(filters: Filters | None, spectrum: Floats, dtype: Precision) -> Filters:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import Floats
-from .._runtime import listing, positive, repeated
+from .._runtime import between, listing, positive, repeated
 
 
 def log_freqs(fmin: float, fmax: float, per_octave: float = 4) -> Floats:
@@ -25,6 +25,11 @@ def log_freqs(fmin: float, fmax: float, per_octave: float = 4) -> Floats:
     -------
     numpy.ndarray
         ``fmin * 2 ** (k / per_octave)`` for all k that do not pass `fmax`.
+
+    Examples
+    --------
+    >>> fc.log_freqs(4, 16, per_octave=1).tolist()
+    [4.0, 8.0, 16.0]
     """
     fmin, fmax = positive("fmin", fmin), positive("fmax", fmax)
     per_octave = positive("per_octave", per_octave)
@@ -36,7 +41,7 @@ def log_freqs(fmin: float, fmax: float, per_octave: float = 4) -> Floats:
 
 @dataclass(frozen=True)
 class Span:
-    """A logarithmic grid whose open ends, by default 1 and 128 Hz, give way to the recording."""
+    """A range whose open ends give way to the recording: every bin, or a logarithmic grid."""
 
     fmin: float | None = None
     fmax: float | None = None
@@ -47,13 +52,25 @@ class Span:
         return log_freqs(fmin, max(128, fmin) if self.fmax is None else self.fmax, self.per_octave)
 
 
-Freqs = ArrayLike | Span | None
+Freqs = ArrayLike | slice | Span | None
 
 
 def as_span_or_freqs(freqs: Freqs) -> Floats | Span:
     if freqs is None:
         return Span()
+    if isinstance(freqs, slice):
+        return _as_span(freqs)
     return freqs if isinstance(freqs, Span) else as_freqs(freqs)
+
+
+def _as_span(freqs: slice) -> Span:
+    if freqs.step is not None:
+        raise ValueError(f"freqs={freqs} has a step. Give slice(fmin, fmax), or a list.")
+    fmin = None if freqs.start is None else between("fmin", freqs.start, 0)
+    fmax = None if freqs.stop in (None, math.inf) else positive("fmax", freqs.stop)
+    if fmin is not None and fmax is not None and fmax < fmin:
+        raise ValueError(f"fmax ({fmax:g} Hz) must not be below fmin ({fmin:g} Hz).")
+    return Span(fmin, fmax)
 
 
 def as_freqs(freqs: ArrayLike) -> Floats:

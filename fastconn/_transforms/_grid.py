@@ -18,9 +18,16 @@ class Grid:
     @classmethod
     def within(cls, segments: Indices, margin: int, stride: int) -> "Grid":
         """Start `margin` into each segment, and stay `margin` short of its end."""
-        firsts = segments[:, 0] + margin
-        counts = np.maximum(0, -((firsts - (segments[:, 1] - margin)) // stride))
-        return cls(segments, firsts, counts, stride)
+        return cls.between(segments, segments[:, 0] + margin, segments[:, 1] - margin, stride)
+
+    @classmethod
+    def between(cls, segments: Indices, firsts: Indices, stops: Indices, stride: int) -> "Grid":
+        return cls(segments, firsts, np.maximum(0, -((firsts - stops) // stride)), stride)
+
+    @classmethod
+    def at(cls, samples: Indices, segments: Indices) -> "Grid":
+        """Any samples, each with the segment that it lies in."""
+        return cls(segments, samples, np.ones(len(samples), np.int64), 1)
 
     def __len__(self) -> int:
         return int(self.counts.sum())
@@ -43,8 +50,7 @@ class Grid:
         """Keep every so-manieth of the samples that lie within a wider margin."""
         skipped = -((self.firsts - self.segments[:, 0] - margin) // self.stride)
         firsts, stride = self.firsts + skipped * self.stride, every * self.stride
-        counts = np.maximum(0, -((firsts - (self.segments[:, 1] - margin)) // stride))
-        return Grid(self.segments, firsts, counts, stride)
+        return Grid.between(self.segments, firsts, self.segments[:, 1] - margin, stride)
 
     def padded(self, n: int) -> "Grid":
         """Add `n` samples at both ends of each segment that has any."""

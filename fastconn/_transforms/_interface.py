@@ -1,11 +1,11 @@
 """What the pipeline asks of a transform. docs/architecture.md shows how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
 from .._core import Floats, Indices
-from .._recordings import Signals
+from .._recordings import Signals, intervals
 from .._runtime import warn
 from ._frequencies import Span, hertz
 from ._grid import Grid
@@ -26,6 +26,18 @@ class Filter(Protocol):
     def noise_bandwidth(self) -> float:
         """What the mean of ``|z|²`` is divided by to give a one-sided density, in Hz."""
 
+    @property
+    def margins(self) -> tuple[int, int]:
+        """The clean samples that a coefficient needs before its own, and after it."""
+
+    @property
+    def stride(self) -> int:
+        """From one sample that is kept to the next."""
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of its envelope in samples, or that of a Gaussian like it."""
+
     def grid(self, segments: Indices) -> Grid:
         """Return the centres of the samples that are kept, each of which is pooled once."""
 
@@ -39,26 +51,52 @@ OwnFilter = TypeVar("OwnFilter", bound=Filter)
 class Transform(ABC, Generic[OwnFilter]):
     """The user's settings, checked when it is made. It knows no recording."""
 
-    @abstractmethod
-    def plan(
-        self, freqs: Floats | Span, sfreq: float, segments: Indices, at_least: int = 2
-    ) -> list[OwnFilter]:
-        """Return the bands, each of which keeps `at_least` samples, or say why there are none."""
+    #: With fewer samples, coupling is mostly chance; and what to call one.
+    few, sample = FEW_SAMPLES, "sample"
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({settings})"
+
+    def check(self, freqs: Floats | Span) -> None:
+        """Refuse frequencies that would suit no recording."""
 
     @abstractmethod
+    def plan(
+        self,
+        freqs: Floats | Span,
+        sfreq: float,
+        segments: Indices,
+        at_least: int = 2,
+        epochs: Indices | None = None,
+    ) -> list[OwnFilter]:
+        """Return the bands, each of which keeps `at_least` samples, or say why there are none.
+
+        If there are several `epochs`, a window is by default as long as they are.
+        """
+
     def warn(self, bands: Sequence[OwnFilter]) -> None:
         """Warn of the bands that can be computed, but not well."""
 
     @abstractmethod
-    def describe(self) -> dict[str, Any]:
-        """Return the settings, for a result's attributes."""
+    def describe(self, bands: Sequence[OwnFilter] = ()) -> dict[str, Any]:
+        """Return the settings that gave those bands, for a result's attributes."""
 
     def coords(self, bands: Sequence[OwnFilter]) -> dict[str, Any]:
         """Return the coordinates along the bands. The first names their dimension."""
         return {"freq": ("freq", [band.freq for band in bands], {"units": "Hz"})}
 
+    def listing(self, bands: Sequence[OwnFilter]) -> str:
+        return hertz(band.freq for band in bands)
 
-def warn_of_few_samples(bands: Iterable[Filter], segments: Indices) -> None:
+
+def longest_of(segments: Indices) -> int:
+    if not len(segments):
+        raise ValueError("No clean signal is left: the whole recording is annotated as bad.")
+    return int(intervals.lengths(segments).max())
+
+
+def warn_of_few_samples(bands: Sequence[Filter], segments: Indices) -> None:
     if sparse := [band.freq for band in bands if len(band.grid(segments)) < FEW_SAMPLES]:
         warn(
             f"Fewer than {FEW_SAMPLES} samples are kept at {hertz(sparse)}, so coupling there "

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import Complexes, Floats, Indices
-from .._recordings import Signals, intervals
+from .._recordings import Signals
 from .._runtime import positive, warn
 from ._frequencies import Span, hertz
 from ._grid import Grid
-from ._interface import FEW_SAMPLES, Transform
+from ._interface import FEW_SAMPLES, Transform, longest_of
 from ._streams import FilteredStream
 
+N_CYCLES, STEP = 5.83, 0.5
 _REACH = 5  # sigmas at which the Gaussian is cut
 _MARGIN = 3  # sigmas left out at each end of a segment
 _LONGEST = 2.0**56  # samples: longer than any recording, but safe in 64-bit arithmetic
@@ -46,6 +48,10 @@ class Wavelet:
         return math.ceil(_MARGIN * self.sigma)
 
     @property
+    def margins(self) -> tuple[int, int]:
+        return self.margin, self.margin
+
+    @property
     def stride(self) -> int:
         return max(1, round(min(self.step * self.sigma, _LONGEST)))
 
@@ -75,16 +81,56 @@ class Wavelet:
 
 
 class Morlet(Transform[Wavelet]):
-    def __init__(self, n_cycles: float, step: float) -> None:
-        self.n_cycles, self.step = positive("n_cycles", n_cycles), positive("step", step)
+    """Complex Morlet wavelets. Three sigmas are left out at each end of a segment.
+
+    Parameters
+    ----------
+    n_cycles : float | array of float
+        The wavelet's width, for all frequencies or for each. Its Gaussian has
+        ``sigma = n_cycles / (2 pi freq)`` seconds, and 5.83 gives bands of half an octave.
+    step : float
+        The distance between the samples that are kept, in sigmas.
+
+    References
+    ----------
+    Tallon-Baudry, Bertrand, Delpuech and Pernier (1997), Journal of Neuroscience 17, 722-734.
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((40, 4, 141))
+    >>> con = fc.connectivity(epochs, [6, 20], sfreq=200, transform=fc.Morlet(n_cycles=[3, 7]))
+    >>> con.wpli.shape
+    (2, 4, 4)
+    """
+
+    def __init__(self, n_cycles: ArrayLike = N_CYCLES, step: float = STEP) -> None:
+        values = np.asarray(n_cycles, object)
+        each = [positive("n_cycles", value) for value in values.ravel()]
+        #: One number, or a list with one per frequency.
+        self.n_cycles: Any = each[0] if len(each) == 1 else each
+        self.step = positive("step", step)
+
+    def check(self, freqs: Floats | Span) -> None:
+        n_freqs = None if isinstance(freqs, Span) else len(freqs)
+        if isinstance(self.n_cycles, list) and len(self.n_cycles) != n_freqs:
+            raise ValueError(
+                f"n_cycles has {len(self.n_cycles)} values, for {n_freqs or 'a range of'} "
+                "frequencies. List the frequencies, and give one value for all or one for each."
+            )
 
     def plan(
-        self, freqs: Floats | Span, sfreq: float, segments: Indices, at_least: int = 2
+        self,
+        freqs: Floats | Span,
+        sfreq: float,
+        segments: Indices,
+        at_least: int = 2,
+        epochs: Indices | None = None,
     ) -> list[Wavelet]:
-        if not len(segments):
-            raise ValueError("No clean signal is left: the whole recording is annotated as bad.")
+        self.check(freqs)
+        longest_of(segments)
         grid = freqs.grid() if isinstance(freqs, Span) else freqs
-        wavelets = [Wavelet(freq, sfreq, self.n_cycles, self.step) for freq in grid.tolist()]
+        widths = zip(grid.tolist(), np.resize(self.n_cycles, len(grid)).tolist(), strict=True)
+        wavelets = [Wavelet(freq, sfreq, n_cycles, self.step) for freq, n_cycles in widths]
         if isinstance(freqs, Span):
             # If nothing is left, the nearest candidate stays, and its check below says why.
             if freqs.fmax is None:
@@ -104,8 +150,9 @@ class Morlet(Transform[Wavelet]):
                 f"{bands[0].sfreq / 2:g} Hz, which distorts phase and amplitude. Raise n_cycles."
             )
 
-    def describe(self) -> dict[str, Any]:
-        return {"n_cycles": self.n_cycles, "step": self.step}
+    def describe(self, bands: Sequence[Wavelet] = ()) -> dict[str, Any]:
+        each = isinstance(self.n_cycles, list)
+        return {"n_cycles": np.array(self.n_cycles) if each else self.n_cycles, "step": self.step}
 
 
 def _check(wavelet: Wavelet, segments: Indices, at_least: int) -> None:
@@ -115,7 +162,7 @@ def _check(wavelet: Wavelet, segments: Indices, at_least: int) -> None:
             f"{freq:g} Hz is not below the Nyquist frequency, which is {sfreq / 2:g} Hz for a "
             f"recording sampled at {sfreq:g} Hz. Lower the highest frequency."
         )
-    longest = int(intervals.lengths(segments).max())
+    longest = longest_of(segments)
     if 2 * wavelet.margin >= longest or len(wavelet.grid(segments)) < at_least:
         needed = 2 * wavelet.margin + 1 + (at_least - 1) * wavelet.stride
         raise ValueError(

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .._core import (
 )
 from .._recordings import Signals, resolution_of
 from ._grid import Grid
+from ._layout import Layout
 
 # A block's planes should stay in the last cache. Smaller ones lose more to calls and to waking
 # threads than they gain from the faster caches.
@@ -30,30 +32,56 @@ _BLOCK_VALUES = 2**18
 # With many nodes it is the sums that leave the cache, so each visit to them must do more.
 _LONG_BLOCK = 1024
 _STORED_BLOCKS = 4
+# Windows are few and have many bins. This many rows of them outweigh a visit to their sums.
+_WINDOW_ROWS = 112
 
 
-@dataclass
 class Stream(ABC):
-    """The coefficients of all nodes at one frequency, at sizes that float32 can square."""
+    """The coefficients of all nodes at one frequency, at sizes that float32 can square.
 
-    n_samples: int
-    dtype: Precision
-    #: Per node, what one stands for in the input's unit.
-    unit: Floats
-    #: Per node, a bound on the input's own rounding error, on the stream's scale.
-    noise: Floats
-    n_threads: int
+    With a `layout`, it may hold several groups of nodes, and several rows for each sample.
+    """
+
+    def __init__(
+        self,
+        n_samples: int,
+        dtype: Precision,
+        unit: Floats,
+        noise: Floats,
+        n_threads: int,
+        layout: Layout | None = None,
+    ) -> None:
+        self.n_samples, self.dtype, self.n_threads = n_samples, dtype, n_threads
+        #: Per node, what one stands for in the input's unit.
+        self.unit = unit
+        #: Per node, a bound on the input's own rounding error, on the stream's scale.
+        self.noise = noise
+        self.layout = layout or Layout(1, len(unit))
 
     @property
     def n_nodes(self) -> int:
+        """Of all groups together, with the spare lanes between them."""
         return len(self.unit)
 
     @property
+    def n_tapers(self) -> int:
+        return self.layout.n_tapers
+
+    @property
     def block_length(self) -> int:
-        wanted = max(
-            _BLOCK_VALUES // PANEL // count_panels(self.n_nodes), min(self.n_nodes, _LONG_BLOCK)
-        )
+        cached = _BLOCK_VALUES // PANEL // count_panels(self.n_nodes)
+        if self.layout.windowed:
+            return min(self.n_samples, -(-max(cached, _WINDOW_ROWS) // self.n_tapers))
+        wanted = max(cached, min(self.n_nodes, _LONG_BLOCK))
         return min(self.n_samples, max(1, round(wanted / RUN)) * RUN)
+
+    def count(self, block: Floats) -> int:
+        """Return the number of samples in a block."""
+        return int(block.shape[2]) // self.n_tapers
+
+    def part(self, block: Floats, first: int, n: int) -> Floats:
+        """Return `n` samples of a block, from `first` on."""
+        return block[:, :, first * self.n_tapers : (first + n) * self.n_tapers]
 
     @abstractmethod
     def fill(self, start: int, block: Floats) -> None:
@@ -67,20 +95,30 @@ class Stream(ABC):
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Floats]]:
         """Yield each block with its first sample. A block is overwritten by the next."""
         stop, length = self.n_samples if stop is None else stop, self.block_length
-        buffer = new_block(self.n_nodes, length, self.dtype)
+        buffer = new_block(self.n_nodes, length * self.n_tapers, self.dtype)
         for first in range(start, stop, length):
-            yield first, self.read(first, buffer[:, :, : stop - first])
+            yield first, self.read(first, self.part(buffer, 0, stop - first))
 
     def to_complex(self, *, in_units: bool = True) -> Complexes:
-        """Return all coefficients as ``(nodes, samples)``, in the input's unit or the stream's."""
-        coefs = np.empty((self.n_nodes, self.n_samples), np.result_type(self.dtype, np.complex64))
-        parts, unit = (
-            _parts(coefs),
-            (self.unit if in_units else np.ones(self.n_nodes)).astype(self.dtype),
-        )
+        """Return all coefficients as ``(nodes, rows)``, in the input's unit or the stream's."""
+        coefs = self._new_complex(self.n_samples)
+        unit = (self.unit if in_units else np.ones(self.n_nodes)).astype(self.dtype)
         for start, block in self.blocks():
-            blocks.to_complex(block, unit, parts, start, self.n_threads)
+            blocks.to_complex(block, unit, _parts(coefs), start * self.n_tapers, self.n_threads)
         return coefs
+
+    def windows(self) -> Iterator[tuple[int, Complexes]]:
+        """Yield each block's first sample, and its ``(groups, nodes, samples, tapers)``."""
+        layout, unit = self.layout, np.ones(self.n_nodes, self.dtype)
+        for start, block in self.blocks():
+            coefs = self._new_complex(self.count(block))
+            blocks.to_complex(block, unit, _parts(coefs), 0, self.n_threads)
+            grouped = coefs.reshape(layout.n_groups, layout.pitch, -1, self.n_tapers)
+            yield start, grouped[:, : layout.group_size]
+
+    def _new_complex(self, n_samples: int) -> Complexes:
+        shape = self.n_nodes, n_samples * self.n_tapers
+        return np.empty(shape, np.result_type(self.dtype, np.complex64))
 
 
 class FilteredStream(Stream):
@@ -116,74 +154,101 @@ class StoredStream(Stream):
     """Another stream, computed once and held whole, for analyses that read it again."""
 
     def __init__(self, stream: Stream) -> None:
+        n = stream.n_samples
         super().__init__(
-            stream.n_samples, stream.dtype, stream.unit, stream.noise, stream.n_threads
+            n, stream.dtype, stream.unit, stream.noise, stream.n_threads, stream.layout
         )
-        self.whole = new_block(stream.n_nodes, stream.n_samples, stream.dtype)
+        self.whole = new_block(stream.n_nodes, n * self.n_tapers, stream.dtype)
         # Long pieces let each thread clear pages of its own.
-        length = _STORED_BLOCKS * self.block_length
-        for start in range(0, self.n_samples, length):
-            stream.fill(start, self.whole[:, :, start : start + length])
+        length = max(1, _STORED_BLOCKS * self.block_length)
+        for start in range(0, n, length):
+            stream.fill(start, self.part(self.whole, start, length))
 
     def fill(self, start: int, block: Floats) -> None:
         block[:] = self.read(start, block)
 
     def read(self, start: int, buffer: Floats) -> Floats:
-        return self.whole[:, :, start : start + buffer.shape[2]]
+        return self.part(self.whole, start, self.count(buffer))
+
+    def group(self, index: int) -> "StoredStream":
+        """Return one of the groups, without a copy of its coefficients."""
+        one, layout = copy(self), self.layout
+        one.unit, one.noise = layout.gather(self.unit)[index], layout.gather(self.noise)[index]
+        one.layout, one.whole = layout.repeated(index), _panels(self.whole, layout, index)
+        return one
 
 
 class SubsetStream(Stream):
-    """Some nodes of another stream."""
+    """Some nodes of another stream, which has one group."""
 
     def __init__(self, stream: Stream, nodes: Indices) -> None:
         self.stream, self.nodes = stream, nodes
         unit, noise = stream.unit[nodes], stream.noise[nodes]
-        super().__init__(stream.n_samples, stream.dtype, unit, noise, stream.n_threads)
+        layout = replace(stream.layout, group_size=len(nodes))
+        super().__init__(stream.n_samples, stream.dtype, unit, noise, stream.n_threads, layout)
 
     def fill(self, start: int, block: Floats) -> None:
-        for first, part in self.stream.blocks(start, start + block.shape[2]):
-            out = block[:, :, first - start : first - start + part.shape[2]]
+        for first, part in self.stream.blocks(start, start + self.count(block)):
+            out = self.part(block, first - start, self.count(part))
             blocks.take(part, self.nodes, out, self.n_threads)
 
 
 class StackedStream(Stream):
-    """Groups of a stored band's samples side by side, as if each group had nodes of its own."""
+    """Groups of a stored band's samples side by side."""
 
-    def __init__(self, stored: StoredStream, rows: Indices) -> None:
-        """`rows` is ``(samples, groups)``."""
-        self.stored, self.rows = stored, rows
-        #: From one group's first node to the next group's.
-        self.pitch = count_panels(stored.n_nodes) * PANEL
-        unit, noise = np.zeros((2, rows.shape[1], self.pitch))
-        unit[:, : stored.n_nodes], noise[:, : stored.n_nodes] = stored.unit, stored.noise
-        super().__init__(len(rows), stored.dtype, unit.ravel(), noise.ravel(), stored.n_threads)
+    def __init__(self, stored: StoredStream, samples: Indices) -> None:
+        """`samples` is ``(samples, groups)``."""
+        self.stored, n_tapers = stored, stored.n_tapers
+        layout = stored.layout.repeated(0, samples.shape[1])
+        rows = samples[:, None] * n_tapers + np.arange(n_tapers)[:, None]
+        self.rows = np.ascontiguousarray(rows.reshape(-1, layout.n_groups))
+        unit, noise = layout.spread(stored.unit), layout.spread(stored.noise)
+        super().__init__(len(samples), stored.dtype, unit, noise, stored.n_threads, layout)
 
     def fill(self, start: int, block: Floats) -> None:
-        blocks.stack(self.stored.whole, self.rows[start:], block, self.n_threads)
+        blocks.stack(self.stored.whole, self.rows[start * self.n_tapers :], block, self.n_threads)
 
 
 class ProjectedStream(Stream):
-    """Another stream through a real matrix ``(nodes, channels)``, given in the input's units."""
+    """Another stream through real matrices ``(nodes, channels)``, given in the input's units.
 
-    def __init__(self, channels: Stream, matrix: Floats) -> None:
-        self.channels = channels
-        weights = matrix * channels.unit
-        unit = np.linalg.norm(weights, axis=1)
-        weights /= np.where(unit > 0, unit, 1)[:, None]
-        # Denormal weights would be slow, and add nothing.
-        weights[np.abs(weights) < 1e-20] = 0
-        noise = np.linalg.norm(weights * channels.noise, axis=1)
-        super().__init__(channels.n_samples, channels.dtype, unit, noise, channels.n_threads)
+    There is one for all groups, or one for each.
+    """
 
-        padded = np.pad(weights, [(0, -len(weights) % projection.STRIP), (0, 0)])
-        strips = padded.reshape(-1, projection.STRIP, channels.n_nodes).swapaxes(1, 2)
+    def __init__(self, channels: Stream, *matrices: Floats) -> None:
+        self.channels, own = channels, channels.layout
+        self.weights = [matrix * own.gather(channels.unit)[0] for matrix in matrices]
+        unit = np.array([np.linalg.norm(weights, axis=1) for weights in self.weights])
+        for weights, norm in zip(self.weights, unit, strict=True):
+            weights /= np.where(norm > 0, norm, 1)[:, None]
+            # Denormal weights would be slow, and add nothing.
+            weights[np.abs(weights) < 1e-20] = 0
+        noise = np.sqrt(np.square(self.weights) @ own.gather(channels.noise)[..., None] ** 2)[
+            ..., 0
+        ]
+        layout = replace(own, group_size=unit.shape[1])
+        super().__init__(
+            channels.n_samples, channels.dtype, layout.spread(unit), layout.spread(noise),
+            channels.n_threads, layout,
+        )  # fmt: skip
+
+        padded = np.pad(
+            np.array(self.weights), [(0, 0), (0, -layout.group_size % projection.STRIP), (0, 0)]
+        )
+        strips = padded.reshape(len(padded), -1, projection.STRIP, own.group_size).swapaxes(2, 3)
         self.strips = aligned(strips.shape, self.dtype)
         self.strips[:] = strips
 
     def fill(self, start: int, block: Floats) -> None:
-        for first, part in self.channels.blocks(start, start + block.shape[2]):
-            out = block[:, :, first - start : first - start + part.shape[2]]
-            projection.project(part, self.strips, out, self.n_threads)
+        for first, part in self.channels.blocks(start, start + self.count(block)):
+            out = self.part(block, first - start, self.count(part))
+            for group in range(self.layout.n_groups):
+                projection.project(
+                    _panels(part, self.channels.layout, group),
+                    self.strips[group % len(self.strips)],
+                    _panels(out, self.layout, group),
+                    self.n_threads,
+                )
 
 
 class ArrayStream(Stream):
@@ -204,6 +269,11 @@ class ArrayStream(Stream):
     def fill(self, start: int, block: Floats) -> None:
         piece = with_contiguous_rows(self.coefs[:, start : start + block.shape[2]], self.stored)
         blocks.from_complex(_parts(piece), self.gain, block, self.n_threads)
+
+
+def _panels(block: Floats, layout: Layout, group: int) -> Floats:
+    n = count_panels(layout.group_size)
+    return block[group * n : (group + 1) * n]
 
 
 def _parts(values: Complexes) -> Floats:

@@ -31,7 +31,7 @@ def options_of(declared: Analysis) -> list[Parameter]:
     described, found = descriptions(declared.function.__doc__), list[Parameter]()
     for name, (parameter, form) in _forms(declared).items():
         found += (
-            annotated(form)
+            _parts(name, form, declared)
             if inspect.isfunction(form)
             else [_option(parameter, form, described[name])]
         )
@@ -40,12 +40,8 @@ def options_of(declared: Analysis) -> list[Parameter]:
 
 def arguments(declared: Analysis, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return what was given for the analysis, and what for preparing its recording."""
-    values = {
-        name: form(**{p.name: given[p.name] for p in annotated(form)})
-        if inspect.isfunction(form)
-        else given.get(name)
-        for name, (_, form) in _forms(declared).items()
-    }
+    forms = _forms(declared).items()
+    values = {name: _value(parameter, form, declared, given) for name, (parameter, form) in forms}
     if picks := values.get("picks"):
         # A name picks even a bad channel, so marking it is not enough.
         values["picks"] = [name for name in picks if name not in (given["exclude"] or ())]
@@ -66,6 +62,20 @@ def _forms(declared: Analysis) -> dict[str, tuple[Parameter, Any]]:
         for name, parameter in declared.parameters.items()
         if name not in (*_ELSEWHERE, *declared.python_only)
     }
+
+
+def _parts(name: str, form: Any, declared: Analysis) -> list[Parameter]:
+    """Return a form's options, but for those that are the analysis's own parameters."""
+    taken = declared.parameters.keys() - {name}
+    return [part for part in annotated(form) if part.name not in taken]
+
+
+def _value(parameter: Parameter, form: Any, declared: Analysis, given: dict[str, Any]) -> Any:
+    if not inspect.isfunction(form):
+        return given.get(parameter.name)
+    parts = {part.name: given[part.name] for part in _parts(parameter.name, form, declared)}
+    asks = "default" in inspect.signature(form).parameters
+    return form(**parts, **({"default": parameter.default} if asks else {}))
 
 
 def _option(parameter: Parameter, form: Any, described: Description) -> Parameter:

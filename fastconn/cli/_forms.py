@@ -1,15 +1,16 @@
 """How a parameter of each type is given at the shell."""
 
 import inspect
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 from numpy.typing import ArrayLike, DTypeLike
 from typer import Option
 
 from .._recordings import Picks
-from .._runtime import RandomState
-from .._transforms import Freqs, Span
+from .._runtime import RandomState, choice
+from .._transforms import CLASSIC_BANDS, TRANSFORMS, Bands, Freqs, Span, TransformLike
 
 
 def _frequencies(
@@ -26,11 +27,86 @@ def _frequencies(
     return freqs or (None if span == Span() else span)
 
 
+_BandsOption = Annotated[
+    list[str] | None,
+    Option(
+        help=f"Bands, from {', '.join(CLASSIC_BANDS)}, or your own in Hz, as in mu=8-12.",
+        metavar="BAND...",
+    ),
+]
+
+
+def _bands(bands: _BandsOption = None) -> Bands:
+    found = {}
+    for word in bands or ():
+        if own := re.fullmatch(r"(?:(.+)=)?(\d*\.?\d+)-(\d*\.?\d+)", word):
+            found[own[1] or word] = float(own[2]), float(own[3])
+        elif word in CLASSIC_BANDS:
+            found[word] = CLASSIC_BANDS[word]
+        else:
+            raise ValueError(
+                f"--bands holds {word!r}. Give {', '.join(CLASSIC_BANDS)}, or a name with its "
+                "edges in Hz, as in mu=8-12."
+            )
+    return found or None
+
+
+def _transform(
+    transform: Annotated[
+        str | None,
+        Option(help=f"Choices: {', '.join(TRANSFORMS)}. Default: as in Python.", metavar="NAME"),
+    ] = None,
+    fft_window: Annotated[
+        float | None,
+        Option(help="Seconds per window of fourier or multitaper. Default: an epoch, or 2."),
+    ] = None,
+    overlap: Annotated[
+        float | None,
+        Option(help="The share by which they overlap. Default: 0.5 for fourier, 0 for multitaper."),
+    ] = None,
+    bandwidth: Annotated[
+        float | None, Option(help="The smoothing of multitaper, in Hz. Default: seven tapers.")
+    ] = None,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="Give the tapers of multitaper adaptive weights.")
+    ] = False,
+    bands: _BandsOption = None,
+    *,
+    default: str,
+) -> TransformLike | None:
+    given = {"window": fft_window, "overlap": overlap, "bandwidth": bandwidth}
+    given |= {"adaptive": adaptive or None, "bands": _bands(bands)}  # type: ignore[dict-item]
+    settings = {name: value for name, value in given.items() if value is not None}
+    name = choice("transform", transform or ("hilbert" if bands else default), TRANSFORMS)
+    for setting in settings:
+        takers = [k for k, v in TRANSFORMS.items() if setting in inspect.signature(v).parameters]
+        if name not in takers:
+            flag = "fft-window" if setting == "window" else setting
+            raise ValueError(f"--{flag} needs --transform {' or '.join(takers)}, not {name}.")
+    return TRANSFORMS[name](**settings) if settings else transform
+
+
+def _cycles(
+    n_cycles: Annotated[
+        list[float] | None,
+        Option(
+            help="The wavelet's width, for all frequencies or for each of --freqs. Default: 5.83.",
+            metavar="X...",
+        ),
+    ] = None,
+) -> float | list[float] | None:
+    return n_cycles[0] if n_cycles and len(n_cycles) == 1 else n_cycles or None
+
+
 #: A type that Typer reads, or a function whose parameters are the options and which returns the
-#: value, or None if it was not given.
+#: value, or None if it was not given. It may ask for the parameter's `default`, by keyword.
 _FORMS: list[tuple[Any, Any]] = [
     *((kind, kind) for kind in (bool, int, float, str)),
     (Freqs, _frequencies),
+    (Bands, _bands),
+    (TransformLike, _transform),
+    (float | Sequence[float], _cycles),
+    (tuple[float, float], tuple[float, float]),
     (ArrayLike, list[float]),
     (DTypeLike, str),
     (Picks, list[str]),
