@@ -12,7 +12,7 @@ from .._nulls import Test, triangle_test
 from .._projection import SourceModel
 from .._recordings import Data, Nodes, Picks
 from .._results import PAIR, as_pairs
-from .._runtime import RandomState, choice, listing
+from .._runtime import RandomState, choice, listing, positive
 from .._transforms import Freqs, Morlet, as_span_or_freqs, warn_of_few_samples
 from ._cross_frequency_plan import STEP, CellPlan, as_ratios, plan_cells
 from ._cross_frequency_run import WPLI_ALPHA, CellRunner, cache_bytes, fast_grid
@@ -118,7 +118,7 @@ def cross_frequency(
     asked = [measures] if isinstance(measures, str) else list(measures)
     chosen = list(dict.fromkeys(choice("measure", name, _THROUGH_SEED) for name in asked or [""]))
     sync, multiples = choice("sync", sync, ("wpli", "plv", "either")), as_ratios(ratios)
-    wanted, transform = as_span_or_freqs(freqs), Morlet(n_cycles, STEP)
+    wanted, transform = as_span_or_freqs(freqs), Morlet(positive("n_cycles", n_cycles), STEP)
     test = Test.of(alpha, null, random_state)
     names = chosen + (["sync_low", *(_THROUGH_SEED[name] for name in chosen)] if test else [])
 

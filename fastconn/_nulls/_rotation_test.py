@@ -98,7 +98,7 @@ class Test:
             widening = {n: rotations.widening(n.startswith(_OF_ENVELOPES)) for n in widening}
         alphas = {m.name: self.alphas.get(m.name, self.alpha) for m in measures}
         pairwise = [
-            m for m in measures if self.null == "pairwise" and _has_pairwise(m, _n_tapers(targets))
+            m for m in measures if self.null == "pairwise" and _has_pairwise(m, targets.n_tapers)
         ]
         pooled = [m for m in measures if m not in pairwise]
         thresholds = _pairwise(seeds, targets, pairwise, alphas, counts, widening)
@@ -114,10 +114,6 @@ class Test:
         ]
 
 
-def _n_tapers(stream: Stream) -> int:
-    return getattr(stream, "n_tapers", 1)
-
-
 def _has_pairwise(measure: Measure, n_tapers: int) -> bool:
     """Only a mean of products is the same whether or not tapers are summed first."""
     return measure.name in (SERIES if n_tapers == 1 else ("coh", "imcoh"))
@@ -131,7 +127,7 @@ def _pairwise(
     counts: Indices,
     widening: dict[str, float],
 ) -> dict[str, Floats | float]:
-    period = epoch_length(counts) * _n_tapers(targets)
+    period = epoch_length(counts) * targets.n_tapers
     found = {
         kind: rotation_variance(seeds, targets, kind, period)
         for kind in {SERIES[m.name] for m in measures}
