@@ -8,7 +8,7 @@ from ._layout import FLAGS, PAIR, NewerFormatError, as_pairs, require_format
 from ._lazy_files import Outline, Stored, open_file, outline
 from ._netcdf import load, save
 from ._nodes import node_coords, nodes_of, with_nodes
-from ._people import amounts_of, check_amounts, check_people, pair_people, people_of
+from ._people import AMOUNT, amounts_of, check_amounts, check_people, pair_people, people_of
 from ._positions import Positions, distances, locate
 from ._quantity import QUANTITIES, Quantity, measures_of
 from ._regions import is_medial_wall

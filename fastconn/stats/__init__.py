@@ -5,8 +5,11 @@ from ._compare import compare_groups
 from ._correlations import unit_rows
 from ._density import connection_density
 from ._distances import node_distances
+from ._graph_metrics import graph_metrics
 from ._hubs import hubs
+from ._icc import icc
 from ._inference import fdr, mean_and_error
+from ._linear_model import linear_model
 from ._maps import correlate_maps
 from ._scores import correlate_scores, score_table
 from ._seed_maps import seed_maps
@@ -19,7 +22,10 @@ __all__ = [
     "correlate_maps",
     "correlate_scores",
     "distance_bins",
+    "graph_metrics",
     "hubs",
+    "icc",
+    "linear_model",
     "node_classes",
     "node_distances",
     "pattern_similarity",

@@ -1,0 +1,202 @@
+"""A linear model as a Dataset, with what a reviewer needs to know of the people behind it."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core import Floats
+from .._results import AMOUNT, Quantity, amounts_of, check_amounts, divide
+from ._clusters import CLUSTER, OBSERVATION, Clusters
+from ._design import Design
+from ._effect_sizes import effect_sizes, name_of_size
+from ._formula import name_of
+from ._lattice import Cells
+from ._least_squares import Fit
+
+_EACH = "models"
+
+
+@dataclass(frozen=True)
+class Findings:
+    statistic: Floats
+    p: Floats
+    corrected: Floats
+    clusters: Clusters
+    cluster_p: Floats
+    #: Whether the clusters are what was tested.
+    by_mass: bool
+    tfce: Floats | None
+
+
+def check_confounds(cohort: xr.Dataset, cells: Cells, design: Design) -> None:
+    if design.test and not any(AMOUNT in text for term in design.terms for text in term):
+        # An interaction goes with the amount only if its own column does.
+        simple = len(design.test) == 1 and not design.scores
+        check_amounts(
+            [cells.quantity],
+            _seconds(cohort, cells, design),
+            design.labels if simple or design.tested.shape[1] > 1 else design.tested[:, 0],
+            name_of(design.test),
+            within=design.people if design.within else None,
+        )
+
+
+def model_attrs(
+    cohort: xr.Dataset, cells: Cells, fit: Fit, formula: str | Sequence[str]
+) -> dict[str, Any]:
+    design = fit.design
+    robust = "Welch's t" if fit.q == 1 else "Brown-Forsythe F"
+    failures = {str(k): str(v) for k, v in dict(cohort.attrs.get("failures", {})).items()}
+    return {
+        "measure": str(cells.array.name),
+        "measure_name": cells.quantity.short_name,
+        "formula": formula if isinstance(formula, str) else " + ".join(formula),
+        "test": name_of(design.test),
+        "contrast": design.contrast,
+        "design": "within people" if design.within else "between people",
+        "statistic": robust if fit.welch else "t" if fit.q == 1 else "F",
+        "degrees_of_freedom": [fit.q, fit.patterns[0].df],
+        "effect_size": name_of_size(design),
+        "permuted": "signs" if fit.welch or not design.test else "rows",
+        "n_people": len({*design.people}),
+        "n_recordings": len({*design.rows.order // _per_subject(cells)}),
+        "n_tests": int((fit.pattern >= 0).sum()),
+        "excluded": failures | {name: f"Has {why}." for name, why in design.left_out.items()},
+    }
+
+
+def model_variables(
+    cohort: xr.Dataset, cells: Cells, fit: Fit, found: Findings
+) -> tuple[dict[str, Any], dict[Hashable, Any]]:
+    design, clusters, own = fit.design, found.clusters, cells.quantity
+    own = replace(own, symmetry="directed") if cells.directed and not own.directed else own
+    signed = own.contrast if fit.q == 1 else own.derived
+    size, about = name_of_size(design), f"{own.short_name}, {design.contrast}"
+    term = design.contrast if fit.q == 1 else name_of(design.test)
+    whose = "p-value of the cluster" if found.by_mass else "Corrected p-value"
+    sizes = effect_sizes(fit, found.statistic)
+    # A limit's way back is the opposite of the other limit.
+    limit = replace(signed(""), symmetry="directed") if cells.opposed else signed("")
+    maps = {
+        "statistic": (found.statistic, signed(f"{'t' if fit.q == 1 else 'F'}, {term}")),
+        "effect": (fit.effect, replace(signed(about), units="" if design.scores else own.units)),
+        "effect_size": (sizes[0], signed(f"{size}, {term}")),
+        "effect_size_low": (sizes[1], replace(limit, long_name=f"{size}, lower 95% limit")),
+        "effect_size_high": (sizes[2], replace(limit, long_name=f"{size}, upper 95% limit")),
+        "p": (found.p, own.derived("p-value", "p")),
+        "p_corrected": (found.corrected, own.derived(whose, "p")),
+    }
+    if found.tfce is not None:
+        maps["tfce"] = (found.tfce, signed(f"TFCE, {term}"))
+    variables: dict[str, Any] = {}
+    for name, (values, quantity) in maps.items():
+        dtype = float if quantity.kind == "p" else np.result_type(cells.array.dtype, np.float32)
+        variables[name] = cells.spread(values, np.nan, dtype)
+        variables[name].attrs = quantity.attrs()
+    numbers = np.arange(1, len(clusters.mass) + 1, dtype=np.int32)
+    for name, values, long_name in (
+        ("cluster", clusters.paint(cells, numbers, 0), "Number of the cluster"),
+        ("n_people", np.nan_to_num(fit.per_cell("n_people")), "People tested"),
+    ):
+        variables[name] = cells.spread(values, 0, np.int32)
+        variables[name].attrs = own.derived(long_name).attrs()
+
+    about = whose if found.by_mass else "Smallest corrected p-value in the cluster"
+    variables["cluster_p"] = (CLUSTER, found.cluster_p, Quantity(about, "p").attrs())
+    if found.by_mass:
+        variables["cluster_mass"] = (CLUSTER, clusters.mass, Quantity("Cluster mass").attrs())
+    variables |= clusters.table(cells, found.statistic)
+    means = Quantity(f"{own.short_name}, mean over the cluster", units=own.units)
+    variables["cluster_value"] = (
+        (OBSERVATION, CLUSTER),
+        clusters.values(cells, design),
+        means.attrs(),
+    )
+
+    rows: dict[str, Any] = {"participant": design.people, "level": design.labels}
+    if design.scores:
+        rows["score"] = design.scores[0].values
+    if np.isfinite(seconds := _seconds(cohort, cells, design)).any():
+        rows[AMOUNT] = seconds
+    coords = cells.coords() | {name: (OBSERVATION, values) for name, values in rows.items()}
+    if (power := _power(cohort, cells, design)) is not None:
+        variables["mean_power"] = power
+    return variables, coords | {CLUSTER: numbers}
+
+
+def stack_models(models: list[xr.Dataset]) -> xr.Dataset:
+    """Join the models of one design along ``measure``. `each_model` parts them again."""
+    names = [model.attrs["measure"] for model in models]
+    blanks = {
+        name: {"i": 0, "U": ""}.get(array.dtype.kind, np.nan) for name, array in models[0].items()
+    }
+    stacked = xr.concat(
+        models,
+        "measure",
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        join="outer",
+        fill_value=blanks,
+        combine_attrs="drop_conflicts",
+    )
+    for name, variable in stacked.variables.items():
+        if name in stacked.data_vars:
+            variable.attrs.setdefault("long_name", str(name).replace("_", " ").capitalize())
+    each = {
+        name: {"attrs": model.attrs, "variables": {k: v.attrs for k, v in model.items()}}
+        for name, model in zip(names, models, strict=True)
+    }
+    said = (line for model in models for line in model.attrs["warnings"].splitlines())
+    stacked.attrs.pop("measure", None)
+    stacked.attrs |= {"warnings": "\n".join(dict.fromkeys(said)), _EACH: each}
+    return stacked.assign_coords(measure=names)
+
+
+def each_model(result: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Yield the model, or that of each measure."""
+    if not isinstance(result, xr.Dataset) or not {"statistic", "cluster", "cluster_p"} <= {*result}:
+        raise TypeError("model must be the whole Dataset that stats.linear_model returns.")
+    if _EACH not in result.attrs:
+        yield result
+        return
+    for name in np.atleast_1d(result["measure"].values).tolist():
+        model = result.sel(measure=name) if "measure" in result.dims else result
+        model = model.drop_vars("measure").isel({CLUSTER: model["cluster_size"].values > 0}).copy()
+        model.attrs = dict(result.attrs[_EACH][name]["attrs"])
+        for variable in model.data_vars:
+            model.variables[variable].attrs = result.attrs[_EACH][name]["variables"][variable]
+        yield model
+
+
+def _per_subject(cells: Cells) -> int:
+    return int(np.prod([cells.array.sizes[dim] for dim in cells.row_dims[1:]]))
+
+
+def _seconds(cohort: xr.Dataset, cells: Cells, design: Design) -> Floats:
+    """Return the clean data behind a recording of each row."""
+    known = cohort.variables.get(AMOUNT)
+    if known is not None and {*known.dims} <= {*design.dims} and len(design.dims) > 1:
+        seconds = known.set_dims({dim: cohort.sizes[dim] for dim in design.dims}).values.ravel()
+    else:
+        seconds = amounts_of(cohort).repeat(_per_subject(cells))
+    return design.rows.of(seconds)
+
+
+def _power(cohort: xr.Dataset, cells: Cells, design: Design) -> xr.Variable | None:
+    """Return each row's geometric mean over the nodes."""
+    power = cohort.variables.get("power")
+    dim = next((dim for dim in ("freq", "band") if dim in cells.layer_dims), None)
+    if power is None or cells.array.name == "power" or not {*design.dims, dim} <= {*power.dims}:
+        return None
+    logs = []
+    for subject in range(cohort.sizes["subject"]):
+        own = power.isel(subject=subject).compute().transpose(*design.dims[1:], dim, ...).values
+        own = own.reshape(_per_subject(cells), cohort.sizes[dim], -1)
+        known = own > 0
+        logs.append(divide(np.log(np.where(known, own, 1)).sum(axis=-1), known.sum(axis=-1)))
+    attrs = Quantity("Power, mean over nodes", "power", units=power.attrs.get("units", "")).attrs()
+    return xr.Variable((OBSERVATION, dim), np.exp(design.rows.of(np.vstack(logs))), attrs)
