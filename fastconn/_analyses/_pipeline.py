@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeVar
 
 import xarray as xr
@@ -13,13 +12,17 @@ from .._measures import Measure, needs_of
 from .._pairs import sums_bytes
 from .._projection import NodeBand, Projector, SourceModel
 from .._recordings import (
+    BRAIN_TYPES,
     Data,
     Picks,
+    Recording,
     as_array,
+    empty_bands,
     intervals,
     open_recording,
     read_clean,
     select,
+    warn_of_projectors,
     working_bytes,
 )
 from .._results import Quantity, describe, new_result, node_coords
@@ -88,15 +91,15 @@ class Job:
         with ExitStack() as stack:
             self.warnings = stack.enter_context(collect_warnings())
             stack.enter_context(serial_blas())
-            recording = open_recording(data, sfreq, picks)
-            if recording.info is not None:
-                used = set(recording.nodes.names)
-                others = tuple(name for name in recording.info["ch_names"] if name not in used)
-                recording = replace(recording, left_out=others)
+            recording = open_recording(data, sfreq=sfreq, picks=picks)
+            self.warnings += recording.warnings
+            if self.source is None:
+                warn_of_projectors(recording)
             #: The channels to read, and the nodes that they become.
             self.recording = self.source._match(recording) if self.source else recording
             self.nodes = self.source._nodes if self.source else recording.nodes
             self.sfreq = recording.sfreq
+            self._warn_of_unmodelled(recording)
             self.seeds = None if seeds is None else self.choose("seeds", seeds)
             #: The shape of one matrix.
             self.pairs = len(self.nodes if self.seeds is None else self.seeds), len(self.nodes)
@@ -105,6 +108,16 @@ class Job:
 
     def __exit__(self, *error: Any) -> None:
         self._stack.__exit__(*error)
+
+    def _warn_of_unmodelled(self, picked: Recording) -> None:
+        kinds = zip(picked.names, picked.nodes.types or (), strict=False)
+        asked = [name for name, kind in kinds if kind not in BRAIN_TYPES]
+        if lost := [name for name in asked if name in self.recording.left_out]:
+            warn(
+                f"The source model has no place for {listing(lost)}, so they are left out although "
+                "they were picked. For their coupling with sources, add them as channels to the "
+                "sources' time courses."
+            )
 
     def choose(self, parameter: str, picks: Picks) -> Indices:
         """Return places among the nodes, which may be fewer than the input's channels."""
@@ -170,9 +183,10 @@ class Job:
         """Label what was kept. Nodes, the recording and the source model are described here."""
         dims = {dim for own, *_ in self._variables.values() for dim in own}
         dims |= {"node"} if "target" in dims else set()
-        for name, coord in node_coords(self.nodes, self.seeds, self.source is not None).items():
+        for name, coord in node_coords(self.nodes, self.seeds, self.source).items():
             if (coord[0] if isinstance(coord, tuple) else name) in dims:
-                coords = coords | {name: coord}
+                coords = coords | {name: self._in_frame(coord)}
+        coords = coords | empty_bands(coords, self.recording)
         settings = self.source._describe() if self.source else {}
         attrs = describe(
             self.analysis,
@@ -185,9 +199,29 @@ class Job:
             duration=self.signals.n_times / self.sfreq,
             clean_duration=int(intervals.lengths(self.segments).sum()) / self.sfreq,
             n_segments=len(self.segments),
+            **self._preparation(),
             **{f"source_{key}": value for key, value in settings.items()},
         )
-        return new_result(self._variables, coords, attrs)
+        result = new_result(self._variables, coords, attrs)
+        return self.source._annotate(result) if self.source else result
+
+    def _in_frame(self, coord: Any) -> Any:
+        if self.source or not isinstance(coord, tuple) or "frame" not in coord[2]:
+            return coord
+        origin = {"from_frame": "mni"} if self.recording.from_mni else {}
+        return *coord[:2], coord[2] | {"frame": self.recording.frame} | origin
+
+    def _preparation(self) -> dict[str, Any]:
+        recording, glitches = self.recording, self.signals.glitches
+        n_epochs = len(set(recording.epoch_of(self.segments[:, 0])))
+        facts = {
+            "n_epochs": n_epochs if len(recording.epochs) > 1 else None,
+            "reference": recording.reference,
+            "reject": recording.reject,
+            "n_glitches": len(glitches),
+            "glitch_times": list(glitches) or None,
+        }
+        return {name: value for name, value in facts.items() if value is not None}
 
 
 def matrices_cost(

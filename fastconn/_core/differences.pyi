@@ -3,6 +3,8 @@ from numpy.typing import NDArray
 
 from .arrays import Floats, Indices
 
+STRETCH_LENGTH: int
+
 def store(
     piece: Floats,
     first: int,
@@ -12,6 +14,7 @@ def store(
     moving: NDArray[np.uint8],
     invalid: NDArray[np.uint8],
     n_invalid: Indices,
+    tops: Floats,
     n_threads: int,
 ) -> None: ...
 def survey(

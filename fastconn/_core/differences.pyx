@@ -18,6 +18,8 @@ from .dispatch cimport FC_PANEL, count_parts, fc_kernels, kernels, panel_width
 cdef enum:
     STRETCH = 192  # samples at a time, so that a panel's steps stay in the first-level cache
 
+STRETCH_LENGTH = STRETCH
+
 # Scaled differences stay under this, far from float32's overflow.
 cdef double LARGEST = 1e6
 
@@ -25,6 +27,7 @@ cdef double LARGEST = 1e6
 cdef struct Log:
     double *scale
     double *peak
+    double *tops
     int64_t *n_invalid
     uint8_t *moving
     uint8_t *invalid
@@ -39,6 +42,7 @@ def store(
     uint8_t[::1] moving,
     uint8_t[::1] invalid,
     int64_t[::1] n_invalid,
+    double[:, ::1] tops,
     int n_threads,
 ):
     """Store the differences within `piece` (nodes, times), which starts at sample `first`.
@@ -46,7 +50,8 @@ def store(
     Each row of `piece` must be contiguous. Per node, `scale` is zero until the node first moves
     and shrinks if its steps outgrow it, `peak` is its largest magnitude, and `n_invalid` counts
     its values that are not finite. Per sample, `moving` is set where any node differs from the
-    sample before, and `invalid` where any is not finite.
+    sample before, and `invalid` where any is not finite. `tops` (stretches, nodes) gets the
+    largest step of every `STRETCH_LENGTH`.
     """
     cdef const fc_kernels *wide = kernels(sizeof(double))
     cdef const fc_kernels *simd = kernels(sizeof(floating))
@@ -58,7 +63,10 @@ def store(
                 wide, simd, &piece[node, stretch * STRETCH], piece.strides[0] // 8,
                 panel_width(panel, n_nodes), first + stretch * STRETCH + 1,
                 min(<Py_ssize_t> STRETCH, n - stretch * STRETCH), &diffs[node * moving.shape[0]],
-                Log(&scale[node], &peak[node], &n_invalid[node], &moving[0], &invalid[0]),
+                Log(
+                    &scale[node], &peak[node], &tops[stretch, node], &n_invalid[node], &moving[0],
+                    &invalid[0],
+                ),
             )
 
 
@@ -78,6 +86,7 @@ cdef void _store_stretch(
         x = values + lane * pitch
         if not wide.difference(x, n, steps[lane], activity, extremes):
             log.n_invalid[lane] += _mend(x, n, steps[lane], log.invalid + first - 1, extremes)
+        log.tops[lane] = extremes[0]
         log.peak[lane] = max(log.peak[lane], extremes[1])
         if log.scale[lane] * extremes[0] > LARGEST:
             for t in range(first):

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from .._core import Floats
 from .._recordings import Nodes, Recording, Signals
 
@@ -41,6 +43,14 @@ class SourceModel(ABC):
     def __repr__(self) -> str:
         settings = ", ".join(f"{key}={value}" for key, value in self._describe().items())
         return f"<{type(self).__name__} | {len(self._nodes)} nodes, {settings}>"
+
+    def _annotate(self, result: xr.Dataset) -> xr.Dataset:
+        """Add what the model knows of its nodes."""
+        return result
+
+    def _parcel_filters(self, signals: Signals, info: Any) -> list[Floats] | None:
+        """Return each parcel's broadband filters ``(locations, channels)``, if it has parcels."""
+        return None
 
     @abstractmethod
     def _describe(self) -> dict[str, Any]:

@@ -1,10 +1,13 @@
 """Any input, to named channels in clean segments."""
 
 from ._bids import is_bids_root, is_in_bids, recordings_in
-from ._clean import Signals, read_clean, working_bytes
-from ._from_files import read_file, refuse_pickles
-from ._from_mne import channels_of, head_to_mni, vertex_names
-from ._open import Data, open_recording
-from ._picks import Picks, as_array, select
+from ._clean import Signals, read_clean
+from ._from_files import is_reader_option, read_file, refuse_pickles
+from ._from_mne import channel_rows, vertex_names
+from ._montages import head_to_mni, info_of
+from ._open import RECORDING_KEYWORDS, Data, check_recording_options, open_recording
+from ._picks import BRAIN_TYPES, Picks, as_array, select
 from ._positions import METRES, WIDEST, in_metres, tell_unit
 from ._recording import Nodes, Recording, resolution_of
+from ._scan import working_bytes
+from ._state import empty_bands, warn_of_projectors

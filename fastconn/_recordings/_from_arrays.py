@@ -1,25 +1,58 @@
 """Arrays as recordings."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import Indices
 from .._runtime import warn
 from . import intervals
-from ._picks import Picks, select
-from ._recording import Nodes, Recording, resolution_of
+from ._names import is_scalp
+from ._recording import Channels, Mark, Nodes, Recording, resolution_of
 
 # Source data can have more nodes than samples, but hardly this many times more.
 _SURELY_TRANSPOSED = 4
 
 
-def from_arrays(data: Any, sfreq: float | None, picks: Picks | None) -> Recording:
+@dataclass(frozen=True)
+class Samples:
+    """Arrays ``(channels, times)``, with whatever their table or file says about them."""
+
+    epochs: Sequence[NDArray[Any]]
+    names: list[str] | None = None
+    sfreq: float | None = None
+    #: The share by which `sfreq` may be off, where it comes from a clock.
+    slack: float = 1e-6
+    epoched: bool = False
+    tmin: float = 0
+    events: tuple[str, ...] | None = None
+    annotations: tuple[Mark, ...] = ()
+    cuts: Indices = field(default_factory=lambda: intervals.as_segments([]))
+    #: The channels that are nodes only when they are picked.
+    others: frozenset[str] = frozenset()
+
+
+def as_samples(data: Any) -> Samples:
     """Wrap ``(nodes, times)``, ``(epochs, nodes, times)`` or a list of ``(nodes, times)``."""
-    epochs = _as_epochs(data)
-    if sfreq is None:
-        raise ValueError("An array has no sampling rate of its own. Give it in Hz, as sfreq.")
+    if isinstance(data, list | tuple) and data and all(np.ndim(item) == 2 for item in data):
+        epochs, epoched = [_as_numbers(item) for item in data], True
+        if len(counts := {len(epoch) for epoch in epochs}) > 1:
+            raise ValueError(f"The epochs differ in their number of nodes: {sorted(counts)}.")
+    else:
+        array = _as_numbers(data)
+        if array.ndim not in (2, 3) and array.size:
+            hint = " For one channel, pass data[None]." if array.ndim == 1 else ""
+            raise ValueError(
+                "data must be (nodes, times) or (epochs, nodes, times), but has shape "
+                f"{array.shape}.{hint}"
+            )
+        epochs, epoched = list(array) if array.ndim == 3 else [array], array.ndim == 3
+    if not epochs or not all(epoch.size for epoch in epochs):
+        raise ValueError("data is empty.")
     n_nodes, n_times = len(epochs[0]), max(epoch.shape[1] for epoch in epochs)
     if n_nodes > n_times:
         message = (
@@ -29,59 +62,73 @@ def from_arrays(data: Any, sfreq: float | None, picks: Picks | None) -> Recordin
         if n_nodes > _SURELY_TRANSPOSED * n_times:
             raise ValueError(f"{message} If the shape is right, pass it as an mne.io.RawArray.")
         warn(message)
-    return from_epoch_arrays(epochs, [str(i) for i in range(n_nodes)], sfreq, picks)
+    return Samples(epochs, epoched=epoched)
 
 
-def from_epoch_arrays(
-    epochs: Sequence[NDArray[Any]], names: list[str], sfreq: float, picks: Picks | None
-) -> Recording:
-    check_real(epochs[0].dtype)
-    rows = slice(None) if picks is None else select("picks", picks, names)
-    spans = intervals.end_to_end([epoch.shape[1] for epoch in epochs])
-    stops = np.ascontiguousarray(spans[:, 1])
+def from_samples(samples: Samples, sfreq: float | None) -> Channels:
+    epochs = samples.epochs
+    if sfreq is not None and samples.sfreq is not None:
+        check_rate(sfreq, samples.sfreq, samples.slack)
+    if (rate := sfreq or samples.sfreq) is None:
+        what = "An array" if samples.names is None else "Without a column of times, a table"
+        raise ValueError(f"{what} has no sampling rate of its own. Give it in Hz, as sfreq.")
+    names = Nodes.named(samples.names, len(epochs[0])).names
+    own = np.array([name not in samples.others for name in names])
+    scalp = is_scalp([name for name in names if name not in samples.others])
+    nodes = Nodes(names, ["eeg" if brain else "misc" for brain in own] if scalp else None)
+    bounds = intervals.end_to_end([epoch.shape[1] for epoch in epochs])
+    stops = np.ascontiguousarray(bounds[:, 1])
 
-    def read(start: int, stop: int) -> NDArray[Any]:
-        index = int(stops.searchsorted(start, "right"))
-        first = spans[index, 0]
-        piece = epochs[index][rows, start - first : stop - first]
-        return np.ma.filled(piece.astype(float), np.nan) if np.ma.isMaskedArray(piece) else piece
+    def opened(chosen: Indices) -> Recording:
+        rows = slice(None) if np.array_equal(chosen, np.arange(len(names))) else chosen
 
-    nodes = Nodes(np.array(names, dtype=object)[rows].tolist())
-    return Recording(nodes, sfreq, spans, spans, read, resolution_of(epochs[0].dtype))
+        def read(start: int, stop: int) -> NDArray[Any]:
+            index = int(stops.searchsorted(start, "right"))
+            first = bounds[index, 0]
+            piece = real(epochs[index][rows, start - first : stop - first])
+            masked = np.ma.isMaskedArray(piece)
+            return np.ma.filled(piece.astype(float), np.nan) if masked else piece
+
+        real(epochs[0][rows, :256] if epochs[0].dtype.kind == "c" else epochs[0])
+        return Recording(
+            nodes.take(chosen),
+            rate,
+            bounds,
+            intervals.remove(bounds, samples.cuts),
+            read,
+            resolution_of(epochs[0].dtype),
+            tmin=samples.tmin,
+            epoched=samples.epoched,
+            events=samples.events,
+            annotations=samples.annotations,
+        )
+
+    return Channels(nodes, opened, np.flatnonzero(own))
 
 
-def check_real(dtype: np.dtype[Any]) -> None:
-    if dtype.kind == "c":
+def check_rate(given: float, own: float, slack: float = 1e-6) -> None:
+    if not math.isclose(given, own, rel_tol=slack):
+        raise ValueError(
+            f"sfreq={given:g} was given, but the recording is sampled at {own:g} Hz. "
+            "Leave sfreq out: only arrays need it."
+        )
+
+
+def real(values: NDArray[Any]) -> NDArray[Any]:
+    """With NumPy 2.5, MNE's beamformers give complex numbers whose imaginary part is zero."""
+    if values.dtype.kind == "c" and values.imag.any():
         raise TypeError(
             "data is complex, but wavelets need real signals. For analytic signals or "
             "coefficients of your own, use fastconn.coupling."
         )
-
-
-def _as_epochs(data: Any) -> Sequence[NDArray[Any]]:
-    if isinstance(data, list | tuple) and data and all(np.ndim(item) == 2 for item in data):
-        epochs = [_as_numbers(item) for item in data]
-        if len(counts := {len(epoch) for epoch in epochs}) > 1:
-            raise ValueError(f"The epochs differ in their number of nodes: {sorted(counts)}.")
-    else:
-        array = _as_numbers(data)
-        if array.ndim not in (2, 3):
-            hint = " For one channel, pass data[None]." if array.ndim == 1 else ""
-            raise ValueError(
-                "data must be (nodes, times) or (epochs, nodes, times), but has shape "
-                f"{array.shape}.{hint}"
-            )
-        epochs = list(array) if array.ndim == 3 else [array]
-    if not epochs or not all(epoch.size for epoch in epochs):
-        raise ValueError("data is empty.")
-    return epochs
+    return values.real
 
 
 def _as_numbers(data: Any) -> NDArray[Any]:
     array: NDArray[Any] = data if np.ma.isMaskedArray(data) else np.asarray(data)
     if array.dtype.kind not in "iufc":
         raise TypeError(
-            "data must be an MNE Raw, Epochs or source estimate, a path, or an array of numbers, "
+            "data must be an MNE Raw, Epochs or source estimate, a path, a table or an array, "
             f"not {type(data).__name__}{f' of {array.dtype}' if array.ndim else ''}."
         )
     return array

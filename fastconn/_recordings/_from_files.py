@@ -1,22 +1,53 @@
 """Opening a path, without loading more of it than its format demands."""
 
+import functools
+import inspect
 import os
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._runtime import existing, reading
-from ._bids import is_bids_root, is_in_bids, only_recording, with_sidecars
+from .._runtime import as_path, existing, listing, reading, suggestion, warn
+from ._bids import is_bids_root, is_in_bids, only_recording
+from ._sidecars import with_sidecars
 
 _EPOCHS = ("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")
+# The readers of the suffixes that mne.io.read_raw lacks, or can only guess at.
+_READERS = {
+    ".raw": "egi",
+    ".cnt": "cnt",
+    ".ns1": "nsx",
+    ".ns2": "nsx",
+    ".ns4": "nsx",
+    ".ns5": "nsx",
+}
+_READERS |= {".ns6": "nsx", ".edf": "edf", ".bdf": "bdf", ".fif": "fif", ".vhdr": "brainvision"}
+_READERS |= {".set": "eeglab"}
+# Files that hold a part of a recording, and those that are to be opened for them.
+_HEADERS = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+}
+_OWN_OPTIONS = ("sep", "decimal", "encoding", "time", "time_unit", "variable", "stream", "unit")
+# What MNE says of a file's samples, as against its name, dates and such.
+_OF_THE_DATA = ("does not match the file size", "MaxShield", "Internal Active Shielding")
 
 
-def read_file(path: str | os.PathLike[str]) -> Any:
-    """Return the MNE object or the array in a file."""
+def read_file(path: str | os.PathLike[str], **options: Any) -> Any:
+    """Return the MNE object, the array or the Samples in a file."""
+    if (link := as_path(path)).is_symlink() and not link.exists():
+        raise FileNotFoundError(
+            f"{link} is a link to a file that is not there. In a DataLad dataset, fetch it with "
+            "`datalad get`."
+        )
     found = existing(path)
     with reading(found, "a recording"):
-        return _read(found)
+        return _read(found, options)
 
 
 def refuse_pickles(path: Path) -> None:
@@ -28,38 +59,101 @@ def refuse_pickles(path: Path) -> None:
         )
 
 
-def _read(path: Path) -> Any:
-    name = path.name.lower()
-    if name.endswith(".npy"):
-        return np.lib.format.open_memmap(path, mode="r")
+def is_reader_option(name: str) -> bool:
+    return name in _OWN_OPTIONS or name in _options_of_mne()
 
-    refuse_pickles(path)
 
+@functools.cache
+def _options_of_mne() -> set[str]:
     import mne
 
-    with mne.use_log_level("warning"):
-        if name.endswith(_EPOCHS):
-            return mne.read_epochs(path, proj=False, preload=False)
-        if name.endswith(".stc"):
-            return mne.read_source_estimate(path)
-        if is_bids_root(path):
-            path = only_recording(path)
-        recording = _read_samples(path)
-        if isinstance(recording, mne.io.BaseRaw) and is_in_bids(path.absolute()):
-            return with_sidecars(path.absolute(), recording)
-        return recording
+    readers = [getattr(mne.io, name) for name in dir(mne.io) if name.startswith("read_raw_")]
+    return {name for reader in readers for name in _keywords(reader)}
 
 
-def _read_samples(path: Path) -> Any:
-    import mne
+def _keywords(reader: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(reader).parameters)[1:]
 
+
+def _call(reader: Callable[..., Any], path: Path, options: dict[str, Any]) -> Any:
+    taken = _keywords(reader)
+    if "kwargs" not in taken and (unknown := [name for name in options if name not in taken]):
+        raise ValueError(
+            f"its reader has no option {unknown[0]!r}.{suggestion(unknown[0], taken)} "
+            f"It has: {listing(taken, most=20) or 'none'}."
+        )
+    return reader(path, **options)
+
+
+def _read(path: Path, options: dict[str, Any]) -> Any:
+    if is_bids_root(path):
+        path = only_recording(path)
     suffix = path.suffix.lower()
-    if suffix in (".edf", ".bdf"):
-        return mne.io.read_raw(path, infer_types=True)
+    if suffix == ".npy":
+        return _call(lambda path: np.lib.format.open_memmap(path, mode="r"), path, options)
+    refuse_pickles(path)
+    headers = [path.with_suffix(other) for other in _HEADERS.get(suffix, ())]
+    path = next((header for header in headers if header.is_file()), path)
+    if suffix in (".vmrk", ".fdt") and path not in headers:
+        raise ValueError(f"it is only a part of one, and {headers[0].name} is missing.")
+
+    import mne
+
+    with mne.use_log_level("warning"), warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", RuntimeWarning)
+        recording = _read_with_mne(path, options)
+    for notice in said:
+        if any(words in str(notice.message) for words in _OF_THE_DATA):
+            warn(f"MNE says of {path.name}: {' '.join(str(notice.message).split())}")
+        elif notice.category is not RuntimeWarning:
+            warnings.warn_explicit(notice.message, notice.category, notice.filename, notice.lineno)
+    in_bids = hasattr(recording, "info") and is_in_bids(path)
+    return with_sidecars(path, recording) if in_bids else recording
+
+
+def _read_with_mne(path: Path, options: dict[str, Any]) -> Any:
+    import mne
+
+    name, suffix = path.name.lower(), Path(path.name.removesuffix(".gz")).suffix.lower()
+    if name.endswith(_EPOCHS):
+        return _call(mne.read_epochs, path, {"proj": False, "preload": False} | options)
+    if suffix == ".stc":
+        return _call(mne.read_source_estimate, path, options)
+    if path.is_dir() and (bti := sorted(path.glob("[ce],rf*"))):
+        shape = path / "hs_file"
+        files = {
+            "config_fname": path / "config",
+            "head_shape_fname": shape if shape.exists() else None,
+        }
+        return _call(mne.io.read_raw_bti, bti[0], files | options)
+    if suffix in (".kdf", ".nwb"):
+        raise ValueError(f"MNE has no reader for {suffix} files. Convert it to EDF or FIF.")
+
+    kind = _READERS.get(suffix)
+    if suffix == ".cnt":
+        with path.open("rb") as file:
+            # ANT's reader, which MNE tries next, crashes Python on Neuroscan's files.
+            kind = "ant" if file.read(4) in (b"RIFF", b"RF64") else "cnt"
+    defaults: dict[str, Any] = {"infer_types": True} if kind in ("edf", "bdf") else {}
+    defaults |= {"allow_maxshield": True} if kind == "fif" else {}
+    reader = getattr(mne.io, f"read_raw_{kind}") if kind else mne.io.read_raw
     try:
-        return mne.io.read_raw(path)
-    except TypeError:
-        # This is how MNE refuses an EEGLAB file that holds epochs.
-        if suffix == ".set":
-            return mne.read_epochs_eeglab(path)
+        return _call(reader, path, defaults | options)
+    except Exception as error:
+        # These are how MNE refuses files that hold epochs, and notes that are not UTF-8.
+        if kind == "eeglab" and isinstance(error, TypeError):
+            return _call(mne.read_epochs_eeglab, path, options)
+        if kind == "fif" and "No raw data" in str(error):
+            return _call(mne.read_epochs, path, {"proj": False, "preload": False} | options)
+        if kind in ("edf", "bdf") and "encoding" in str(error) and "encoding" not in options:
+            return _call(reader, path, defaults | options | {"encoding": "latin1"})
+        if suffix == ".eeg":
+            raise ValueError(
+                f"it is not Nihon Kohden's, and BrainVision's needs {path.stem}.vhdr beside it."
+            ) from error
+        if isinstance(error, AssertionError | IndexError | KeyError):
+            raise ValueError(
+                f"it is damaged, or not in the format that {suffix} stands for: MNE's reader "
+                f"failed with {error!r}."
+            ) from error
         raise

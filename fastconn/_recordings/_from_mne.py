@@ -1,10 +1,7 @@
 """MNE's Raw, Epochs and source estimates as recordings."""
 
 import functools
-import re
-from collections.abc import Sequence
-from dataclasses import replace
-from importlib.resources import files
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,20 +10,75 @@ from numpy.typing import NDArray
 from .._core import Floats, Indices
 from .._runtime import listing, warn
 from . import intervals
-from ._from_arrays import check_real, from_epoch_arrays
+from ._annotations import cuts_in_epochs, cuts_in_raw, marks_of
+from ._from_arrays import Samples, real
+from ._montages import positions_in
+from ._names import not_brain, printable
 from ._picks import BRAIN_TYPES, Picks, select
-from ._reader_quirks import clock_jumps, must_be_read_whole
-from ._recording import Nodes, Recording, resolution_of
+from ._reader_quirks import (
+    clock_jumps,
+    epoch_starts,
+    is_unloaded_nedf,
+    load_raw_behind,
+    raw_behind,
+    read_nedf,
+    upsampled_channels,
+)
+from ._recording import Channels, Nodes, Recording, resolution_of
 
-# MNE's own marks, then EEGLAB's and BrainVision's for a join or a step.
-_CUT = re.compile(r"bad|edge|boundary$|new segment|dc correction", re.IGNORECASE)
-_NOT_BRAIN = re.compile(r"e[ck]g|eog|emg|^(dc\d+|resp\w*|trig\w*|status)$", re.IGNORECASE)
+# In samples: less cannot show whether two epochs share them.
+_LEAST_OVERLAP = 8
 
 
-def from_raw(raw: Any, picks: Picks | None) -> Recording:
-    rows, nodes = channels_of(raw.info, picks)
-    sfreq, n_times = float(raw.info["sfreq"]), int(raw.n_times)
-    all_at_once = must_be_read_whole(raw, rows)
+def from_mne(data: Any) -> Channels:
+    """Wrap a Raw or Epochs."""
+    info, types = data.info, data.info.get_channel_types()
+    positions, frame = positions_in(info)
+    names = [printable(name) for name in info["ch_names"]]
+    nodes = Nodes(Nodes.named(names, len(names)).names, types, positions)
+    wrap = _from_epochs if hasattr(data, "events") else _from_raw
+    return Channels(
+        nodes,
+        lambda rows: wrap(data, rows, nodes.take(rows)),
+        _good_brain_channels(info),
+        frozenset(map(printable, info["bads"])),
+        frame,
+        info,
+    )
+
+
+def channel_rows(info: Any, picks: Picks | None) -> Indices:
+    """Return the picked channels, by default the good brain channels."""
+    names, types = info["ch_names"], info.get_channel_types()
+    if picks is not None:
+        return select("picks", picks, names, types, info["bads"])
+    return checked_default(Nodes(names, types), _good_brain_channels(info))
+
+
+def checked_default(nodes: Nodes, rows: Indices) -> Indices:
+    if not len(rows):
+        found = f"types are {listing(dict.fromkeys(nodes.types))}" if nodes.types else ""
+        raise ValueError(
+            "The recording has no good MEG or EEG channel; its "
+            f"{found or f'channels are {listing(nodes.names)}'}. Choose channels with picks."
+        )
+    if nodes.types is not None and (doubtful := not_brain(nodes.take(rows).names)):
+        warn(
+            f"By their names, {listing(doubtful, most=40)} are not brain channels, but they "
+            "are typed as such and become nodes. Leave them out with picks, or set their types."
+        )
+    return rows
+
+
+def _good_brain_channels(info: Any) -> Indices:
+    good = [name not in info["bads"] for name in info["ch_names"]]
+    return np.flatnonzero(np.isin(info.get_channel_types(), BRAIN_TYPES) & good)
+
+
+def _from_raw(raw: Any, rows: Indices, nodes: Nodes) -> Recording:
+    names = [raw.ch_names[row] for row in rows]
+    own_rates = upsampled_channels(raw, names)
+    all_at_once = bool(own_rates) and not raw.preload
 
     @functools.cache
     def everything() -> Any:
@@ -34,31 +86,39 @@ def from_raw(raw: Any, picks: Picks | None) -> Recording:
 
     def read(start: int, stop: int) -> NDArray[Any]:
         if all_at_once:
-            piece: NDArray[Any] = everything()[:, start:stop]
-        else:
-            piece = raw.get_data(rows, start, stop, verbose="warning")
-        check_real(piece.dtype)
-        return piece
+            return real(everything()[:, start:stop])
+        if is_unloaded_nedf(raw):
+            return real(read_nedf(raw, rows, start, stop))
+        return real(raw.get_data(rows, start, stop, verbose="warning"))
 
-    # Onsets count from the start of the acquisition, not from the first sample that was kept.
-    onsets, durations = _cutting(raw.annotations, nodes.names)
-    cuts = _in_samples(onsets - raw.first_time, durations, sfreq)
-    whole = intervals.as_segments([0, n_times])
+    whole = intervals.as_segments([0, raw.n_times])
     jumps = intervals.as_segments(clock_jumps(raw).repeat(2))
-    spans = intervals.remove(whole, np.concatenate([cuts, jumps]))
-    stored = np.float32 if raw.orig_format == "single" else np.float64
-    return Recording(nodes, sfreq, whole, spans, read, resolution_of(stored), raw.info)
+    return Recording(
+        nodes,
+        float(raw.info["sfreq"]),
+        whole,
+        intervals.remove(whole, np.concatenate([cuts_in_raw(raw, names), jumps])),
+        read,
+        resolution_of(np.float32 if raw.orig_format == "single" else np.float64),
+        annotations=marks_of(raw),
+        own_rates=own_rates,
+    )
 
 
-def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
-    rows, nodes = channels_of(epochs.info, picks)
+def _from_epochs(epochs: Any, rows: Indices, nodes: Nodes) -> Recording:
+    names, own_rates, jumps = [epochs.ch_names[row] for row in rows], {}, np.zeros(0)
     if not epochs.preload:
         # Reading lazy epochs drops the rejected ones from the object, which is the user's.
         epochs = epochs.copy()
+        if (raw := raw_behind(epochs)) is not None:
+            own_rates = upsampled_channels(raw, names)
+            jumps = raw.first_time + clock_jumps(raw) / raw.info["sfreq"]
+            if is_unloaded_nedf(raw) or (own_rates and not raw.preload):
+                load_raw_behind(epochs)
         epochs.drop_bad(verbose="warning")
     if not len(epochs):
         raise ValueError("All epochs were dropped; epochs.drop_log says why.")
-    sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
+    length = len(epochs.times)
     loaded = epochs.get_data(copy=False, verbose="warning") if epochs.preload else None
 
     @functools.lru_cache(maxsize=1)
@@ -69,21 +129,48 @@ def from_epochs(epochs: Any, picks: Picks | None) -> Recording:
 
     def read(start: int, stop: int) -> NDArray[Any]:
         index, first = divmod(start, length)
-        piece: NDArray[Any] = epoch(index)[rows, first : first + stop - start]
-        check_real(piece.dtype)
-        return piece
+        return real(epoch(index)[rows, first : first + stop - start])
 
     bounds = intervals.end_to_end([length] * len(epochs))
-    spans = intervals.remove(bounds, _cuts_in_epochs(epochs, nodes.names))
-    resolution = resolution_of(np.float64 if loaded is None else loaded.dtype)
-    return Recording(nodes, sfreq, bounds, spans, read, resolution, epochs.info, epochs.tmin)
+    kinds = {code: name for name, code in epochs.event_id.items()}
+    return Recording(
+        nodes,
+        float(epochs.info["sfreq"]),
+        bounds,
+        intervals.remove(bounds, cuts_in_epochs(epochs, names, jumps)),
+        read,
+        resolution_of(np.float64 if loaded is None else loaded.dtype),
+        tmin=epochs.tmin,
+        epoched=True,
+        events=tuple(str(kinds.get(code, code)) for code in epochs.events[:, 2].tolist()),
+        metadata=epochs.metadata,
+        onsets=_true_onsets(epoch_starts(epochs), read, length, epochs.info["sfreq"]),
+        own_rates=own_rates,
+    )
+
+
+def _true_onsets(
+    starts: Floats, read: Callable[[int, int], NDArray[Any]], length: int, sfreq: float
+) -> Floats | None:
+    """Epochs made from an array have made-up events, which claim an overlap that is not there."""
+    order = np.argsort(starts)
+    lags = np.round(np.diff(starts[order]) * sfreq).astype(int)
+    if not len(lags) or (lag := int(lags.min())) > length - _LEAST_OVERLAP:
+        return starts
+    early, late = length * order[lags.argmin() :][:2]
+    a = np.nan_to_num(np.diff(read(early + lag, early + length)))
+    b = np.nan_to_num(np.diff(read(late, late + length - lag)))
+    sizes = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+    # Decimated epochs may be a fraction of a sample apart, so they are only alike.
+    alike = np.sum(a * b, axis=1) > 0.5 * sizes
+    return starts if lags.max() > 1 and alike.mean() >= 0.5 else None
 
 
 def is_source_estimate(item: object) -> bool:
     return all(hasattr(item, name) for name in ("vertices", "tstep", "data"))
 
 
-def from_source_estimates(estimates: Sequence[Any], picks: Picks | None) -> Recording:
+def from_source_estimates(estimates: Sequence[Any], epoched: bool) -> Samples:
     first = estimates[0]
     if first.data.ndim != 2:
         raise TypeError(
@@ -97,13 +184,13 @@ def from_source_estimates(estimates: Sequence[Any], picks: Picks | None) -> Reco
         if not same_vertices or not np.isclose(other.sfreq, first.sfreq):
             raise ValueError("The source estimates differ in their vertices or sampling rates.")
     names = vertex_names(first.vertices, surface=not type(first).__name__.startswith("Vol"))
-    recording = from_epoch_arrays([stc.data for stc in estimates], names, float(first.sfreq), picks)
-    if first.data.min() >= 0:
+    if real(first.data).min() >= 0:
         warn(
             "The source estimate is never negative, so it seems to hold magnitudes, which have no "
             "phase and double every frequency. Apply the inverse with pick_ori='normal'."
         )
-    return replace(recording, tmin=float(first.tmin))
+    epochs = [stc.data for stc in estimates]
+    return Samples(epochs, names, float(first.sfreq), epoched=epoched, tmin=float(first.tmin))
 
 
 def vertex_names(vertices: Sequence[Indices], surface: bool) -> list[str]:
@@ -112,92 +199,3 @@ def vertex_names(vertices: Sequence[Indices], surface: bool) -> list[str]:
     n_volumes = len(vertices) - len(parts)
     parts += ["vol"] if n_volumes == 1 else [f"vol{i}" for i in range(n_volumes)]
     return [f"{part}.{v}" for part, numbers in zip(parts, vertices, strict=False) for v in numbers]
-
-
-def channels_of(info: Any, picks: Picks | None) -> tuple[Indices, Nodes]:
-    names, types, bads = info["ch_names"], info.get_channel_types(), set(info["bads"])
-    if picks is not None:
-        rows = select("picks", picks, names, types, bads)
-    else:
-        rows = np.flatnonzero(np.isin(types, BRAIN_TYPES) & ~np.isin(names, list(bads)))
-        if not len(rows):
-            raise ValueError(
-                "The recording has no good MEG or EEG channel; its types are "
-                f"{listing(dict.fromkeys(types))}. Choose channels with picks."
-            )
-        if doubtful := [names[row] for row in rows if _NOT_BRAIN.search(names[row])]:
-            warn(
-                f"By their names, {listing(doubtful, most=12)} are not brain channels, but they "
-                "are typed as such and become nodes. Leave them out with picks, or set their types."
-            )
-    picked = [str(names[row]) for row in rows]
-    return rows, Nodes(picked, [types[row] for row in rows], _positions(info, rows))
-
-
-@functools.cache
-def head_to_mni() -> Any:
-    """Return the transform of MNE's template head."""
-    import mne
-
-    return mne.read_trans(str(files("mne") / "data" / "fsaverage" / "fsaverage-trans.fif"))
-
-
-def _positions(info: Any, rows: Indices) -> Floats | None:
-    """Return sensor positions in the head frame, NaN where unknown."""
-    import mne
-
-    channels = [info["chs"][row] for row in rows]
-    positions = np.array([channel["loc"][:3] for channel in channels], dtype=float)
-    positions[~positions.any(axis=1)] = np.nan
-    fiff = mne.io.constants.FIFF
-    on_device = np.array([ch["coord_frame"] == fiff.FIFFV_COORD_DEVICE for ch in channels])
-    # Without fiducials MNE labels a montage as head frame, unmoved. Only its points tell.
-    if {point["coord_frame"] for point in info["dig"] or ()} == {fiff.FIFFV_MNE_COORD_MNI_TAL}:
-        from_mni = np.linalg.inv(head_to_mni()["trans"])
-        positions[~on_device] = mne.transforms.apply_trans(from_mni, positions[~on_device])
-    if on_device.any():
-        to_head = info["dev_head_t"]
-        positions[on_device] = (
-            np.nan if to_head is None else mne.transforms.apply_trans(to_head, positions[on_device])
-        )
-    return positions if np.isfinite(positions).any() else None
-
-
-def is_cut(description: str) -> bool:
-    return bool(_CUT.match(description))
-
-
-def _cutting(annotations: Any, names: list[str]) -> tuple[Floats, Floats]:
-    """Return onsets and durations of the annotations that cut these channels."""
-    picked = set(names)
-    cuts = [
-        is_cut(description) and (not len(channels) or not picked.isdisjoint(channels))
-        for description, channels in zip(annotations.description, annotations.ch_names, strict=True)
-    ]
-    onsets, durations = annotations.onset[cuts], np.nan_to_num(annotations.duration[cuts])
-    # The duration of an EEGLAB boundary is that of the data removed there.
-    joins = np.array([text.lower() == "boundary" for text in annotations.description], dtype=bool)
-    return onsets, np.where(joins[cuts], 0, durations)
-
-
-def _in_samples(onsets: Floats, durations: Floats, sfreq: float) -> Indices:
-    return intervals.as_segments(np.round(np.column_stack([onsets, onsets + durations]) * sfreq))
-
-
-def _cuts_in_epochs(epochs: Any, names: list[str]) -> Indices:
-    """Find the cuts within epochs that were kept in spite of them."""
-    if epochs.annotations is None:
-        return intervals.as_segments([])
-    onsets, durations = _cutting(epochs.annotations, names)
-    # Events stay in the Raw's samples. get_annotations_per_epoch would lose the channel names.
-    length = len(epochs.times)
-    # shift_time, which needs loaded epochs, renames the times and leaves these as they were.
-    tmin = epochs._raw_times[0] if epochs.preload else epochs.tmin
-    starts = epochs.events[:, 0] / epochs._raw_sfreq + tmin
-    found = []
-    for index, start in enumerate(starts):
-        cuts = _in_samples(onsets - start, durations, epochs.info["sfreq"])
-        found.append(
-            index * length + cuts[(cuts[:, 0] < length) & (cuts[:, 1] > 0)].clip(0, length)
-        )
-    return np.concatenate(found)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._core import Indices
 from .._runtime import listing, repeated, suggestion
+from ._names import match_names
 
 Picks = str | int | slice | Sequence[str] | Sequence[int] | NDArray[Any]
 
@@ -84,7 +85,10 @@ def _by_text(
             ]
             return np.flatnonzero(good)
 
-    unknown = [text for text in wanted if text not in index]
+    matched = match_names(wanted, names)
+    unknown = [text for text, row in zip(wanted, matched, strict=True) if row is None]
+    if not unknown:
+        return np.array(matched)
     kind_hint = f" Or give only channel types: {listing(present)}." if present else ""
     raise ValueError(
         f"{parameter} names {listing(map(repr, unknown))}, not among the nodes: "

@@ -29,10 +29,19 @@ def remove(segments: Indices, cuts: Indices) -> Indices:
     if not len(cuts) or not len(segments):
         return segments
     edges = np.unique(np.concatenate([segments, cuts]))
-    keep = _covered(edges[:-1], segments) & ~_covered(edges[:-1], cuts)
+    keep = covered(edges[:-1], segments) & ~covered(edges[:-1], cuts)
     return np.column_stack([edges[:-1], edges[1:]])[keep]
 
 
-def _covered(samples: Indices, segments: Indices) -> Mask:
+def merged(segments: Indices, gap: float = 0) -> Indices:
+    """Sort segments, and join those that overlap or are no more than `gap` apart."""
+    if not len(segments):
+        return segments
+    starts, stops = np.sort(segments, axis=0).T
+    apart = starts[1:] - stops[:-1] > gap
+    return np.column_stack([starts[np.append(True, apart)], stops[np.append(apart, True)]])
+
+
+def covered(samples: Indices, segments: Indices) -> Mask:
     starts, stops = np.sort(segments, axis=0).T
     return np.searchsorted(starts, samples, "right") > np.searchsorted(stops, samples, "right")

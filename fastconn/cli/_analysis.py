@@ -9,19 +9,20 @@ import xarray as xr
 from typer import Argument, Option
 
 from .._analyses import Analysis
-from .._recordings import read_file
+from .._recordings import open_recording, select
 from .._results import Quantity, save, save_table
+from .._runtime import collect_warnings, warn
 from .._tables import TABLE_SUFFIXES
 from ._declared import arguments, with_options
 from ._files import check_output
 from ._options import Overwrite, Quiet
-from ._preparation import prepared, without_channels
+from ._preparation import as_keywords, prepared, recording_keywords
 
 
 def analysis_command(declared: Analysis) -> Callable[..., None]:
     def command(
         recording: Annotated[
-            Path, Argument(help="Any file that MNE reads, or a .npy array.", show_default=False)
+            Path, Argument(help="A file that MNE reads, a table, or a matrix.", show_default=False)
         ],
         output: Annotated[
             Path, Option("--output", "-o", help="The file to write: .nc, or .csv for a table.")
@@ -32,10 +33,16 @@ def analysis_command(declared: Analysis) -> Callable[..., None]:
     ) -> None:
         check_output(output, recording, "recording", overwrite)
         start, (options, preparation) = time.perf_counter(), arguments(declared, given)
+        options = as_keywords(**preparation) | options
+        with collect_warnings(show=False) as said:
+            data = open_recording(recording, **recording_keywords(declared.function, options))
         # Unlike a cohort's, one recording must have every channel that is named.
-        data = without_channels(read_file(recording), preparation.pop("exclude", None))
+        if excluded := preparation.get("exclude"):
+            select("--exclude", excluded, [*data.names, *data.left_out])
+        for message in said:
+            warn(message)
         progress = False if quiet else None
-        result = prepared(data, declared.function, **preparation, **options, progress=progress)
+        result = prepared(data, declared.function, **options, progress=progress)
         write = save_table if output.suffix.lower() in TABLE_SUFFIXES else save
         write(result, output, overwrite=overwrite)
         if not quiet:

@@ -56,7 +56,7 @@ def interictal_annotations(
     opened, n_threads = as_raw(raw), threads(n_threads)
     threshold = positive("threshold", threshold)
     share = portion("share", share)
-    recording = open_recording(opened, None, picks)
+    recording = open_recording(opened, picks=picks)
     sfreq = recording.sfreq
     length = max(1, round(positive("window", window) * sfreq))
     if length > recording.n_times:

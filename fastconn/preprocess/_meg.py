@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._recordings import Picks, channels_of
+from .._recordings import Picks, channel_rows
 from .._runtime import RandomState, count, positive, random_seed, warn
 from ._raw import as_raw, loaded_copy
 
@@ -91,7 +91,7 @@ def split_band_ica(
     if np.shape(n_components) != (2,):
         raise ValueError(f"n_components must be two numbers, low and high, not {n_components!r}.")
     wanted = [count("n_components", n, at_least=2) for n in n_components]
-    rows, _ = channels_of(opened.info, picks)
+    rows = channel_rows(opened.info, picks)
     line_freq = opened.info["line_freq"] if line_freq is None else positive("line_freq", line_freq)
 
     with mne.use_log_level("warning"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import mne
 
-from .._recordings import Picks, channels_of, read_file
+from .._recordings import Picks, channel_rows, read_file
 
 
 def as_raw(raw: Any) -> Any:
@@ -18,5 +18,5 @@ def as_raw(raw: Any) -> Any:
 def loaded_copy(raw: Any, picks: Picks | None) -> Any:
     """Return a copy in memory of the picked channels, by default the good brain channels."""
     opened = as_raw(raw)
-    rows, _ = channels_of(opened.info, picks)
+    rows = channel_rows(opened.info, picks)
     return opened.copy().pick(rows, verbose="warning").load_data(verbose="warning")

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from .._core import Floats, Indices
-from .._recordings import WIDEST, Picks, channels_of, in_metres, select
+from .._recordings import WIDEST, Picks, channel_rows, in_metres, select
 from .._runtime import listing, number, warn
 from .._tables import as_positions
 from ._raw import as_raw
@@ -59,7 +59,7 @@ def white_matter_reference(
     all_white = select("white", white, names)
     references = _alive(opened, [row for row in all_white if names[row] not in bads])
     if grey is None:
-        brain = channels_of(opened.info, "data")[0]
+        brain = channel_rows(opened.info, "data")
         kept = np.setdiff1d(brain[placed[brain]], all_white)
     else:
         kept = select("grey", grey, names)

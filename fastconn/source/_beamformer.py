@@ -1,8 +1,9 @@
 """Unit-gain beamformers."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import mne
 import numpy as np
@@ -11,6 +12,7 @@ from .._core import Floats
 from .._projection import Design, Filters, SourceModel
 from .._recordings import Nodes, Recording, Signals
 from .._runtime import between, choice, count, listing
+from ._atlas import Folder, head_of
 from ._channels import Sensors, name_rows
 from ._forward import LeadField, load, load_forward
 from ._parcels import Labels, Parcels
@@ -44,6 +46,9 @@ class Beamformer(SourceModel):
     labels : list of mne.Label | dict, optional
         Collapse the locations to these parcels. A dict maps each parcel's name to the names or
         indices of its locations.
+    subjects_dir : path, optional
+        FreeSurfer's folder. With it, `labels` may name an atlas, and a template's are morphed to
+        this person.
 
     Attributes
     ----------
@@ -62,6 +67,7 @@ class Beamformer(SourceModel):
         noise_cov: Any = None,
         rank: int | Mapping[str, int] | None = None,
         labels: Labels | None = None,
+        subjects_dir: Folder | None = None,
     ) -> None:
         self._method = choice("method", method, ("dics", "lcmv"))
         self._reg = between("reg", reg, 0)
@@ -78,14 +84,21 @@ class Beamformer(SourceModel):
         forward = load_forward(forward)
         self._field = field = LeadField.of(forward)
         self._parcels = (
-            None if labels is None else Parcels.of(labels, forward["src"], field.locations)
+            None
+            if labels is None
+            else Parcels.of(labels, forward["src"], field.locations, subjects_dir)
         )
         self._nodes = field.locations if self._parcels is None else self._parcels.nodes
         self._head_to_mri, self._subject = field.head_to_mri, field.subject
         self._sensors = Sensors.of(forward["info"])
+        # Only when it is given: a cohort's keys digest the attributes.
+        if subjects_dir is not None:
+            self._subjects_dir = subjects_dir
 
     def _describe(self) -> dict[str, Any]:
-        return {"method": self._method, "reg": self._reg, "whitened": self._noise_cov is not None}
+        whitened = self._noise_cov is not None
+        own = {"method": self._method, "reg": self._reg, "whitened": whitened}
+        return own | head_of(self._head_to_mri)
 
     def _match(self, recording: Recording) -> Recording:
         modelled = self._field.channels
@@ -94,6 +107,9 @@ class Beamformer(SourceModel):
         # A model of the MEG alone says nothing against EEG in the recording.
         unwanted = set(types or ()) - set(modelled.types or ())
         wanted = [row for row in range(len(names)) if not types or types[row] not in unwanted]
+        if self._noise_cov is not None:
+            # As in MNE: the variance of a channel that was bad there means nothing.
+            wanted = [row for row in wanted if names[row] not in self._noise_cov["bads"]]
         used = [names[row] for row in wanted] or names
         self._sensors.check(recording.info, used)
         channels = modelled.take(self._field.rows(used))
@@ -112,6 +128,14 @@ class Beamformer(SourceModel):
         if missing := sorted(kinds - self._rank.keys()):
             raise ValueError(f"rank has no entry for {listing(missing)}.")
         return sum(self._rank[kind] for kind in kinds)
+
+    def _parcel_filters(self, signals: Signals, info: Any) -> list[Floats] | None:
+        if self._parcels is None:
+            return None
+        locations = copy.copy(self)
+        locations._parcels, locations._method = None, "lcmv"
+        weights = cast(Filters, locations._design(signals, info)).weights
+        return [weights[members] for members in self._parcels.members]
 
     def _design(self, signals: Signals, info: Any) -> Design:
         white = whitener(signals, info, self._noise_cov, self._rank_of(signals.nodes))

@@ -156,7 +156,8 @@ def test_only_good_brain_channels_become_nodes(signals, expected):
 
 def test_an_edf_file_says_what_is_not_brain(data):
     path = data / "eeg-arithmetic/Subject00_1.edf"
-    nodes = list(fc.connectivity(path, [10]).node)
+    with pytest.warns(fc.DataWarning, match="A2-A1 are not brain channels"):
+        nodes = list(fc.connectivity(path, [10]).node)
     assert (len(nodes), nodes[0], nodes[-1]) == (20, "Fp1", "A2-A1")
     with pytest.warns(fc.DataWarning, match="ECG ECG are not brain channels"):
         fc.connectivity(mne.io.read_raw(path), [10])

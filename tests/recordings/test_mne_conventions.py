@@ -9,7 +9,7 @@ import xarray as xr
 from checks import as_raw, assert_measures
 
 import fastconn as fc
-from fastconn._recordings import _clean, open_recording
+from fastconn._recordings import _scan
 
 SMOOTH = ["coh", "aec"]
 
@@ -20,7 +20,7 @@ def signals(rng):
 
 
 def kept(data, picks=None):
-    return open_recording(data, None, picks).spans.tolist()
+    return fc.open_recording(data, picks=picks).spans.tolist()
 
 
 def write_edf(path, channels, onsets):
@@ -72,11 +72,12 @@ def test_a_file_of_epochs_keeps_its_projectors_unapplied(signals, proj, tmp_path
     epochs.save(tmp_path / "a-epo.fif")
     expected = fc.connectivity(np.split(signals, 4, axis=1), [10], SMOOTH, sfreq=200)
     for data in (epochs, tmp_path / "a-epo.fif"):
-        assert_measures(fc.connectivity(data, [10], SMOOTH), expected)
+        with pytest.warns(fc.DataWarning, match="projectors Average EEG reference are not applied"):
+            assert_measures(fc.connectivity(data, [10], SMOOTH), expected)
 
 
 def test_an_edf_file_of_several_rates(rng, tmp_path, monkeypatch):
-    monkeypatch.setattr(_clean, "_PIECE_VALUES", 1)
+    monkeypatch.setattr(_scan, "_PIECE_VALUES", 1)
     rates = {"Fz": 100, "Cz": 100, "Pz": 100, "ECG II": 400}
     channels = {name: 1000 * rng.standard_normal((30, rate)) for name, rate in rates.items()}
     path = write_edf(tmp_path / "a.edf", channels, range(30))
@@ -142,6 +143,7 @@ def test_files_that_can_hold_pickles_are_refused(tmp_path):
     "change", [lambda e: e, lambda e: e.crop(0), lambda e: e.decimate(2), lambda e: e.resample(50)]
 )
 @pytest.mark.filterwarnings("ignore:The measurement information:RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:These resampled epochs")
 def test_shifting_the_times_of_epochs_moves_no_cut(signals, change):
     raw = mne.io.RawArray(signals, mne.create_info(4, 100, "eeg"))
     raw.set_annotations(mne.Annotations([11], [0.2], "BAD"))

@@ -8,7 +8,7 @@ import xarray as xr
 from checks import ALL, as_raw, assert_measures
 
 import fastconn as fc
-from fastconn._recordings import _clean, intervals
+from fastconn._recordings import _scan, intervals
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_values_that_are_not_finite_are_cut(signals, simd):
 
 
 def test_constant_stretches_are_cut_from_a_tenth_of_a_second(signals, monkeypatch):
-    monkeypatch.setattr(_clean, "_PIECE_VALUES", 1)
+    monkeypatch.setattr(_scan, "_PIECE_VALUES", 1)
     signals[:, :40] = 0
     signals[:, 1015:1035] = [[1], [2], [3], [4]]
     signals[:, 5000:5019] = 7

@@ -1,0 +1,67 @@
+"""Telling what kind of input `data` is."""
+
+import os
+import sys
+from collections.abc import Iterator, Sized
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._runtime import listing
+from ._from_arrays import Samples, as_samples, check_rate, from_samples
+from ._from_files import read_file
+from ._from_mne import from_mne, from_source_estimates, is_source_estimate
+from ._montages import moved
+from ._recording import Channels, Recording
+
+
+def channels_of(data: Any, sfreq: float | None, options: dict[str, Any]) -> Channels:
+    if isinstance(data, str | os.PathLike):
+        data, options = read_file(data, **options), {}
+    if options:
+        raise TypeError(
+            f"open_recording takes no {listing(options)} here: options for a reader need a path."
+        )
+    # Epochs are iterators too, but have a length.
+    if isinstance(data, Iterator) and not isinstance(data, Sized) and not (data := list(data)):
+        raise ValueError(
+            "data is an empty generator. One that was passed before is used up: make a list of it."
+        )
+    if isinstance(data, Recording):
+        check_rate(sfreq or data.sfreq, data.sfreq)
+        nodes = moved(data.nodes, to_head=False) if data.from_mni else data.nodes
+        frame = "mni" if data.from_mni else data.frame
+        return Channels(
+            nodes,
+            lambda rows: replace(data.take(rows), left_out=data.left_out),
+            np.arange(len(nodes)),
+            frame=frame,
+            info=data.info,
+        )
+    # Whoever holds an MNE object has imported MNE; users of arrays need not wait for it.
+    mne = sys.modules.get("mne")
+    if mne is not None and isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
+        check_rate(sfreq or data.info["sfreq"], data.info["sfreq"])
+        return from_mne(data)
+    return from_samples(data if isinstance(data, Samples) else _samples(data), sfreq)
+
+
+def _samples(data: Any) -> Samples:
+    several = isinstance(data, list | tuple)
+    items = data if several else [data]
+    if items and all(map(is_source_estimate, items)):
+        return from_source_estimates(items, several)
+    for kind in {type(item) for item in items}:
+        family = {base.__name__ for base in kind.__mro__ if base.__module__.startswith("mne")}
+        for base, name in [("BaseRaw", "raws"), ("BaseEpochs", "epochs")]:
+            if base in family:
+                raise TypeError(
+                    f"data is a list of {base[4:]} objects. Join them with mne.concatenate_{name}."
+                )
+        if family:
+            raise TypeError(
+                f"data is MNE's {kind.__name__}, and not a recording. Pass the Raw or Epochs that "
+                "it came from, or give complex coefficients to fastconn.coupling."
+            )
+    return as_samples(data)
