@@ -12,6 +12,7 @@ from ..recordings import SFREQ, as_cohort, cohort, eeg, seed, swapped
 RAISED = "1.5 SD among 6 of the 19 nodes"
 BINOMIAL = '`compare_groups`, `direction_p`, `direction="binomial"`'
 PER_MATRIX = '`compare_groups`, any finding at a frequency, `correction="fdr_per_matrix"`'
+SPREAD = '`compare_groups`, any finding, `correction="max"`'
 OPTIONS = {"n_permutations": 199, "n_threads": 1}
 AMONG = np.s_[..., :6, :6]
 
@@ -59,6 +60,16 @@ def ties(rng, planted):
         p = fc.stats.compare_groups(one, other, paired=paired, **OPTIONS).p
         found[f"`compare_groups`, `p` with ties, {name}"] = p[AMONG] if planted else p
     return found
+
+
+@case(null="6 against 18, with twice the spread", repeats=60, lax=(SPREAD,))
+def unequal_spread(rng, planted):
+    people = cohort().oaec_log[rng.permutation(24)]
+    noise = (people - people.median("subject")) * rng.choice([-1, 1], (24, 1, 1, 1))
+    options = OPTIONS | {"correction": "max", "random_state": seed(rng)}
+    found = fc.stats.compare_groups(2 * noise[:6], noise[6:], **options)
+    any_finding = bool(found.p_corrected.min() <= 0.05)
+    return {SPREAD: any_finding, "the same, without a warning": any_finding and not found.warnings}
 
 
 @cache

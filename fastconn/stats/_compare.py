@@ -9,18 +9,7 @@ import xarray as xr
 from scipy.stats import binom
 
 from .._core import Floats, Indices, Mask
-from .._results import (
-    Connections,
-    Group,
-    Quantity,
-    check_amounts,
-    check_people,
-    describe,
-    divide,
-    new_result,
-    pair_people,
-    places,
-)
+from .._results import Connections, Group, Quantity, describe, divide, new_result, places
 from .._runtime import (
     RandomState,
     bar,
@@ -34,6 +23,7 @@ from .._runtime import (
     thread_map,
     threads,
 )
+from ._confounds import check_spreads, members, scatter
 from ._contrast import match_cells, match_nodes, side_names
 from ._inference import fdr
 from ._per_person import People
@@ -120,7 +110,7 @@ def compare_groups(
     with collect_warnings() as warnings:
         people = [People.at_least(2, "Comparing groups", group) for group in (first, second)]
         order, (seeds, targets) = match_cells(first, second), match_nodes(first, second)
-        in_a, in_b = _members(people[0], people[1], paired)
+        in_a, in_b = members(people[0], people[1], paired)
     permuted = correction == "max" or not binomial
     signs = _signs(len(in_a), len(in_b), paired, seed, n_permutations * permuted)
     shape = (*first.cell_shape, len(seeds), len(targets))
@@ -129,7 +119,7 @@ def compare_groups(
     maps, largest = np.full((3, *shape), np.nan), np.zeros(len(signs), np.float32)
     # Which pairs stand for themselves, and are not the mirror image of another.
     own, surplus = np.zeros(shape, bool), np.zeros((*first.cell_shape, len(signs)))
-    quantity = first.quantity
+    quantity, scatters = first.quantity, [np.zeros((2, len(own))) for own in (in_a, in_b)]
     test = _Test(paired, quantity.cyclic, signs, -NormalDist().inv_cdf(alpha / 2))
     total = np.prod(first.cell_shape)
     with thread_map(n_threads) as each, bar(progress, float(total), "Comparing") as advance:
@@ -138,6 +128,7 @@ def compare_groups(
             ours = _spread(people[0].values(where)[in_a], first, seeds, targets)
             theirs = _spread(people[1].values(in_second)[in_b], second, seeds, targets)
             theirs = np.where(np.isfinite(ours).any(axis=0) | (mask is None), theirs, np.nan)
+            scatters = [scatters[0] + scatter(ours), scatters[1] + scatter(theirs)]
             mirrored = seeds == targets and all(_is_mirrored(m, quantity) for m in (ours, theirs))
             own[cell] = ~np.tri(len(seeds), len(targets), -1, bool) | (not mirrored)
             rows, columns = np.nonzero(own[cell])
@@ -169,6 +160,9 @@ def compare_groups(
         direction_p = np.maximum(direction_p, (abs(surplus) >= abs(surplus[..., :1])).mean(axis=-1))
 
     names = side_names(a, b)
+    with collect_warnings() as later:
+        if not quantity.cyclic:
+            check_spreads(scatters[0], scatters[1], names)
     versus, higher = f"{quantity.short_name}, {' vs '.join(names)}", f"higher in {names[0]}"
     contrast = quantity.contrast(f"{quantity.short_name}, {' minus '.join(names)}")
     dims, cells = (*first.cell_dims, "seed", "target"), first.cell_dims
@@ -185,7 +179,7 @@ def compare_groups(
     }  # fmt: skip
     attrs = describe(
         "compare_groups",
-        warnings,
+        warnings + later,
         measure=str(a.name),
         name_a=names[0],
         name_b=names[1],
@@ -200,23 +194,6 @@ def compare_groups(
     )
     variables = {name: (on, values, what.attrs()) for name, (on, values, what) in described.items()}
     return new_result(variables, {**first.coords(), "seed": seeds, "target": targets}, attrs, a, b)
-
-
-def _members(a: People, b: People, paired: bool) -> tuple[Indices, Indices]:
-    """Return who takes part on each side, and warn of what else tells the sides apart."""
-    if paired:
-        in_a, in_b = pair_people(a.array, b.array)
-    else:
-        check_people("Comparing groups", a.array, b.array)
-        in_a, in_b = np.arange(len(a)), np.arange(len(b))
-    check_amounts(
-        [a.group.quantity],
-        np.concatenate([a.amounts()[in_a], b.amounts()[in_b]]),
-        np.repeat(["a", "b"], [len(in_a), len(in_b)]),
-        "the conditions" if paired else "the groups",
-        within=np.tile(in_a, 2) if paired else None,
-    )
-    return in_a, in_b
 
 
 def _signs(n_a: int, n_b: int, paired: bool, seed: int, n_permutations: int) -> Floats:

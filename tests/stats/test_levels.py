@@ -125,3 +125,12 @@ def test_smooth_maps(rng):
     assert (fc.stats.correlate_maps(a, a + b).p <= 0.05).mean() > 0.9
     with pytest.raises(ValueError, match="needs the coordinates"):
         fc.stats.correlate_maps(*(m.drop_vars("x") for m in (a, b)), null="spatial")
+
+
+def test_more_spread_in_the_smaller_group_is_named():
+    group = fc.simulate.cohort(24, 12, [8, 16], random_state=0).wpli
+    group = group - group.mean("subject")
+    with pytest.warns(fc.DataWarning, match=r"smaller group, b, has (1\.9|2|2\.1) times"):
+        assert "linear_model" in fc.stats.compare_groups(group[6:], 2 * group[:6]).warnings
+    for a, b in [(group[:6], group[6:]), (group[:6], 2 * group[6:]), (2 * group[:12], group[12:])]:
+        assert not fc.stats.compare_groups(a, b).warnings
