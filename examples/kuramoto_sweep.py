@@ -1,22 +1,20 @@
-"""Spurious cross-frequency synchrony, and its removal by the triangle test.
+"""
+Spurious cross-frequency synchrony, and its removal
+===================================================
 
-Draws the validation of Siebenhühner et al. (2020, PLOS Biology, figure 2). The model has no 1:2
-coupling between its areas, so all that is measured there is a false positive.
-
-    python examples/kuramoto_sweep.py sweep.png
-    python examples/kuramoto_sweep.py sweep.png --runs 64 --steps 20000
+The validation of the triangle test in Siebenhühner et al. (2020, PLOS Biology, figure 2). The model
+has no 1:2 coupling between its areas, so all that is measured there is a false positive. The paper
+has 512 runs of 100,000 steps.
 """
 
-import argparse
-from pathlib import Path
-
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 import fastconn as fc
 
+N_RUNS, N_STEPS = 48, 10_000
 AREAS = xr.DataArray(["A", "B"], dims="pair")
 LOCAL = {"seed": AREAS, "target": AREAS}
 BETWEEN = {"seed": AREAS, "target": AREAS[::-1]}
@@ -70,32 +68,12 @@ def false_positives(sweep: xr.Dataset) -> str:
     return f"False positives: {before:.1%} before the triangle test, {after:.1%} after"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("output", type=Path, help="the picture to write: .png, .pdf or .svg")
-    parser.add_argument("--runs", type=int, default=512, help="couplings from 0 to 0.3 (512)")
-    parser.add_argument("--steps", type=int, default=100_000, help="steps in a run (100000)")
-    parser.add_argument("--seed", type=int, default=0, help="the random seed (0)")
-    options = parser.parse_args()
-    if options.runs < 3:
-        parser.error("A curve needs at least 3 runs.")
-    options.output.parent.mkdir(parents=True, exist_ok=True)
+sweep = fc.simulate.kuramoto_sweep(np.linspace(0, 0.3, N_RUNS), n_steps=N_STEPS, random_state=0)
+print(false_positives(sweep))
 
-    sweep = fc.simulate.kuramoto_sweep(
-        np.linspace(0, 0.3, options.runs), n_steps=options.steps, random_state=options.seed
-    )
-    curve = neighbours(sweep.cfs.sel(BETWEEN)).mean("near")
-    for coupling in (0, 0.025, 0.05, 0.08, 0.3):
-        plv = np.interp(coupling, sweep.coupling, curve)
-        print(f"Mean interareal 1:2 PLV near c = {coupling:g}: {plv:.3f}")
-    print(false_positives(sweep))
-
-    figure = Figure(figsize=(7.5, 7), layout="constrained")
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    draw_plv(upper, sweep)
-    draw_significance(lower, sweep)
-    figure.savefig(options.output, dpi=150)
-
-
-if __name__ == "__main__":
-    main()
+figure, (upper, lower) = plt.subplots(
+    2, figsize=(7.5, 7), layout="constrained", sharex=True, height_ratios=(3, 2)
+)
+draw_plv(upper, sweep)
+draw_significance(lower, sweep)
+plt.show()

@@ -1,25 +1,38 @@
-"""From EEG without an MRI to a cortical seed map.
+"""
+From EEG to the cortex, without an MRI
+======================================
 
-Usage: python examples/source_connectome.py [PICTURE]
+Three connections are planted in simulated EEG, and found again with a template head and a
+beamformer. The README's picture is this one.
 """
 
-import sys
-
+import matplotlib.pyplot as plt
 import mne
 
 import fastconn as fc
 
+# The two ends of each connection, in MNI millimetres.
+PLANTED = [
+    [(-30, 52, 15), (-38, -50, 58)],
+    [(-58, -12, -8), (35, -82, 15)],
+    [(22, 22, 55), (60, -25, 0)],
+]
+
 names = mne.channels.make_standard_montage("biosemi64").ch_names
-forward = fc.source.template_forward(mne.create_info(names, 250, "eeg"))
+forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"))
+pairs = [[fc.source.nearest_node(forward, mni) for mni in ends] for ends in PLANTED]
+parts = [
+    fc.simulate.recording(
+        forward, pair, sfreq=100, duration=300, n_background=70, random_state=seed
+    )
+    for seed, pair in enumerate(pairs)
+]
+raw = mne.io.RawArray(sum(part.get_data() for part in parts), parts[0].info, verbose="warning")
+con = fc.connectivity(raw, [10], "wpli", source=fc.source.Beamformer(forward))
 
-# In place of a real recording: the left motor cortex leads the right parietal cortex at 20 Hz.
-motor = fc.source.nearest_node(forward, (-42, -22, 54))
-parietal = fc.source.nearest_node(forward, (35, -60, 48))
-raw = fc.simulate.recording(forward, [motor, parietal], freq=20, random_state=0)
-
-con = fc.connectivity(raw, [20], "imcoh", source=fc.source.Beamformer(forward), seeds=[motor])
-seed_map = con.imcoh.squeeze()
-print(f"{motor} couples most with {seed_map.idxmax().item()}; {parietal} was planted.")
-
-figure = fc.plot.seed_map(con)
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "source_connectome.png")
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(12, 3.3), layout="compressed", width_ratios=(4, 3)
+)
+fc.plot.connectome(con, n_edges=70, view=["left", "top"], ax=left)
+fc.plot.node_map(con, ax=right)
+plt.show()

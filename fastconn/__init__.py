@@ -25,7 +25,7 @@ from ._analyses import (
 from ._measures import MEASURES
 from ._recordings import Recording, open_recording
 from ._report import report
-from ._results import average_bands, load, save, save_table, to_mne, to_table
+from ._results import average_bands, export, load, save, save_table, to_mne, to_networkx, to_table
 from ._runtime import DataWarning, info
 from ._tables import read_table
 from ._transforms import Fourier, Hilbert, Morlet, Multitaper, log_freqs
@@ -67,6 +67,7 @@ __all__ = [
     "coupling",
     "cross_frequency",
     "event_related",
+    "export",
     "info",
     "load",
     "log_freqs",
@@ -78,6 +79,7 @@ __all__ = [
     "save_table",
     "time_resolved",
     "to_mne",
+    "to_networkx",
     "to_table",
     "wavelet_transform",
 ]

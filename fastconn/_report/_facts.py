@@ -10,9 +10,8 @@ import xarray as xr
 
 from .._analyses import ANALYSES
 from .._core import Floats, Mask
-from .._results import PAIR, Quantity
+from .._results import PAIR, Quantity, Selection, name_of, people_of
 from .._runtime import choice, joined, listing
-from ..plot import Selection, name_of
 
 Rows = list[tuple[str, str]]
 
@@ -29,6 +28,7 @@ _KINDS = {
 
 def counted(n: int, noun: str) -> str:
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    plural = "people" if noun == "person" else plural
     return f"{n:,} {noun if n == 1 else plural}"
 
 
@@ -63,6 +63,7 @@ class Facts:
         names = result.coords.get("target" if self.on_pairs else "node", [])
         self.nodes = list(dict.fromkeys(map(str, np.ravel(names))))
         self.n_seeds = result.sizes.get("seed", len(self.nodes))
+        self.n_people = len(set(people_of(result)))
         self.by = _column(result, by)
 
     @property
@@ -120,7 +121,10 @@ class Facts:
         """Return a few figures, each with what it counts."""
         sizes = self.result.sizes
         nouns = {"subject": "subject", "target": "node", "freq": "frequency", "band": "band"}
-        nouns |= {"ratio": "ratio", "time": "time"}
+        nouns |= {name: name for name in ("ratio", "time", "condition", "epoch")}
+        if self.n_people < sizes.get("subject", 1):
+            sizes = {**sizes, "person": self.n_people}
+            nouns = {"person": "person"} | nouns | {"subject": "recording"}
         rows = [
             counted(sizes[dim], noun).partition(" ")[::2]
             for dim, noun in nouns.items()
@@ -158,6 +162,10 @@ class Facts:
         if self.frequencies:
             heading = "Low frequencies" if "ratio" in self.result.coords else "Frequencies"
             rows.append((heading, self.frequencies))
+        chosen = Selection.of(self.result, self.measures[0], {})
+        for dim in (dim for dim in ("freq", "band") if dim in chosen.array.dims):
+            if len(empty := chosen.array[dim].values[chosen.no_signal(dim)]):
+                rows.append(("Without signal", listing((name_of(dim, one) for one in empty), 12)))
         if (ratios := self.numbers("ratio")) is not None:
             rows.append(("Ratios", ", ".join(name_of("ratio", ratio) for ratio in ratios)))
         if (times := self.numbers("time")) is not None:
@@ -186,7 +194,7 @@ class Facts:
             return {}
         result = self.result
         table = {"Subject": [str(name) for name in result.subject.values]}
-        if self.by is not None:
+        if self.by is not None and self.by not in result.dims:
             table[self.by] = result[self.by].to_series().fillna("").astype(str).tolist()
         if "recording" in result.coords:
             # Folders tell a reader nothing. This kind of path splits at either slash.
@@ -209,14 +217,16 @@ class Facts:
 
 
 def _column(result: xr.Dataset, by: str | None) -> str | None:
-    """Return the coordinate that splits the subjects into a few groups."""
+    """Return the coordinate that splits the subjects, or a recording, into a few groups."""
     columns = {
         str(name): coord.to_series().nunique()
         for name, coord in result.coords.items()
-        if coord.dims == ("subject",)
+        if coord.dims in (("subject",), ("condition",))
     }
     if by is None:
-        named = (name for name in columns if name.lower() == "group")
+        named = (
+            name for usual in ("group", "condition") for name in columns if name.lower() == usual
+        )
         return next((name for name in named if 1 < columns[name] <= _MOST_GROUPS), None)
     if not columns:
         raise ValueError(f"by={by!r} needs a cohort, but this result is of one recording.")

@@ -32,6 +32,8 @@ def methods(facts: Facts) -> str:
 def _data(facts: Facts) -> list[str]:
     version = facts.attrs.get("fastconn_version")
     whose = f" in each of {facts.result.sizes['subject']} recordings" if facts.is_cohort else ""
+    if facts.n_people < facts.result.sizes.get("subject", 1):
+        whose += f" of {counted(facts.n_people, 'person')}"
     found = [
         f"Coupling between {facts.node_kinds} was computed{whose} with fastconn"
         + (f" {version}." if version else ".")
@@ -76,6 +78,10 @@ def _sources(facts: Facts) -> list[str]:
         )
     elif method is not None:
         found.append("Channels were projected onto the sources with a fixed linear operator.")
+    if head := attrs.get("source_head"):
+        found.append(
+            f"The forward model was that of a template head ({head}), not of the person's own MRI."
+        )
     if attrs.get("orthogonalize"):
         found.append(
             "At each frequency, zero-lag correlation between all nodes was removed by symmetric "
@@ -120,9 +126,18 @@ def _tests(facts: Facts) -> list[str]:
         how = "a threshold for each pair, from the spectra of its two signals" + (
             f" ({joined(rest)}: {how})" if rest else ""
         )
+    segments = facts.numbers("n_segments")
+    cut = (
+        attrs.get("rotation") == "heeds_epochs" and segments is not None and np.nanmax(segments) > 1
+    )
+    epochs = (
+        "Rotations were by whole epochs where possible, and thresholds allowed for the borders and "
+        "overlap of segments."
+    )
     return [
         f"Each value was tested at p < {attrs['alpha']:g}, without correction for multiple "
-        f"comparisons, against surrogates with one signal rotated in time, using {how}."
+        f"comparisons, against surrogates with one signal rotated in time, using {how}.",
+        *[epochs] * bool(cut),
     ]
 
 
@@ -134,8 +149,14 @@ def _afterwards(facts: Facts) -> list[str]:
             "predicted for each connection from a model of two sources, and regressed out of each "
             "seed's pattern."
         )
-    if "band" in facts.result.coords:
+    # A band of the Hilbert transform, or of an analysis's own, is no average.
+    own = facts.attrs.get("transform") == "hilbert" or bool(
+        facts.declared and "bands" in facts.declared.parameters
+    )
+    if "band" in facts.result.coords and not own:
         found.append(f"Values were averaged over the frequencies within {facts.frequencies}.")
     if facts.is_cohort:
         found.append("Recordings were aligned by node name, and missing values left out of means.")
+    if facts.n_people < facts.result.sizes.get("subject", 1):
+        found.append("In means and confidence limits, each person counts once.")
     return found

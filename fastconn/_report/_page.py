@@ -32,10 +32,16 @@ def report(
     title : str, optional
         The heading. By default the kind of analysis.
     by : str, optional
-        For a cohort, the participants' column whose groups get a curve each. By default "group",
-        if there is one. No other column appears in the page.
+        For a cohort, the participants' column whose groups get a curve or a picture each, on one
+        scale. By default "group" or "condition", if there is one. No other column appears in the
+        page.
     progress : bool, optional
         Whether to show a bar. By default only on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((2, 2000))
+    >>> fc.report(fc.connectivity(signals, [10], "wpli", sfreq=200), "page.html")
     """
     # Importing fastconn should not cost the second that these take.
     import jinja2

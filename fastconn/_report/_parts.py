@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..plot import Selection
+from .._results import Selection
 from ._facts import Facts
 
 _DPI = 140

@@ -3,14 +3,19 @@
 from ._alignment import Table, categories, numbers, per_node, per_subject
 from ._average_bands import DEFAULT_BANDS, NamedBands, average_bands, band_members
 from ._build import describe, new_result
+from ._export import WHOLE, check_suffix, export
+from ._frames import in_brain, to_mni
 from ._group import Connections, Group, divide, labels, places
 from ._layout import FLAGS, PAIR, NewerFormatError, as_pairs, require_format
 from ._lazy_files import Outline, Stored, open_file, outline
+from ._lookup import name_of
 from ._netcdf import load, save
+from ._network import to_networkx
 from ._nodes import node_coords, nodes_of, with_nodes
 from ._people import AMOUNT, amounts_of, check_amounts, check_people, pair_people, people_of
-from ._positions import Positions, distances, locate
-from ._quantity import QUANTITIES, Quantity, measures_of
-from ._regions import is_medial_wall
+from ._positions import Positions, distances, locate, place_nodes
+from ._quantity import QUANTITIES, Quantity
+from ._regions import REGIONS, bare_name, hemisphere_of, is_medial_wall, region_of
+from ._selection import AnyResult, Keep, Selection, headcount
 from ._to_mne import to_mne
 from ._to_table import save_table, to_table

@@ -50,10 +50,13 @@ def node_coords(
 def nodes_of(*results: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """Return positions and types on ``node``, from wherever results have them. It may be empty."""
     found = xr.Dataset()
-    for result, dim in itertools.product(results, ("node", "target", "seed")):
+    for result, dim in itertools.product(results, ("node", "region", "target", "seed")):
         every = result.variables if isinstance(result, xr.Dataset) else result.coords.variables
         own = {k: every[_name(dim, k)] for k in _TRAVELLING if _name(dim, k) in every}
-        if not {*"xyz"} <= own.keys() or dim not in every or (dim != "node" and "x" in every):
+        if not {*"xyz"} <= own.keys() or dim not in every or (dim in PAIR and "x" in every):
+            continue
+        # Regions have their positions under the names that nodes have.
+        if (dim == "region") != ("region" in own["x"].dims):
             continue
         own = {k: v if dim in v.dims else v.set_dims([*v.dims, dim]) for k, v in own.items()}
         labels = {d: np.atleast_1d(result[d].values) for v in own.values() for d in v.dims}
@@ -84,7 +87,7 @@ def with_nodes(result: Result, *origins: xr.Dataset | xr.DataArray) -> Result:
 
 
 def _name(dim: str, coord: str) -> str:
-    return coord if dim == "node" else f"{dim}_{coord}"
+    return coord if dim not in PAIR else f"{dim}_{coord}"
 
 
 def _without_subjects(nodes: xr.Dataset) -> xr.Dataset:

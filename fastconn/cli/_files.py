@@ -1,9 +1,10 @@
 """The files that commands read and write."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._results import load
+from .._results import WHOLE, check_suffix, export, load, save
 from .._runtime import as_path, check_destination, existing
 
 
@@ -12,6 +13,12 @@ def check_output(output: Path, given: Path, what: str, overwrite: bool) -> None:
     if output.exists() and given.exists() and output.samefile(given):
         raise ValueError(f"{output} is the {what} itself. Choose another name for the output.")
     check_destination(output, overwrite)
+
+
+def result_writer(output: Path, overwrite: bool) -> Callable[[Any], None]:
+    """Refuse now a suffix whose format holds no whole result. An unknown one gets NetCDF."""
+    write = export if check_suffix(output, *WHOLE) in WHOLE else save
+    return lambda result: write(result, output, overwrite=overwrite)
 
 
 def open_result(path: Path, quiet: bool) -> Any:

@@ -49,6 +49,19 @@ def bundle_edges(
     xarray.DataArray
         Symmetric and shaped like `edges`: the number of each edge's hyperedge, counted from 0 for
         the largest, or -1.
+
+    References
+    ----------
+    Wang et al. (2018). Hyperedge bundling: a practical solution to spurious interactions in MEG/EEG
+    source connectivity analyses. NeuroImage 173, 610-622.
+
+    Examples
+    --------
+    >>> edges = np.zeros((4, 4), bool)
+    >>> edges[0, 2] = edges[1, 3] = True
+    >>> fc.leakage.bundle_edges(edges, np.kron(np.eye(2), [[1, 0.8], [0.8, 1]])).values[:2, 2:]
+    array([[ 0, -1],
+           [-1,  0]], dtype=int32)
     """
     similarity, min_size = probability("similarity", similarity), count("min_size", min_size)
     found, mixes = _align(edges, mixing)

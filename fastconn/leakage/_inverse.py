@@ -9,8 +9,10 @@ point of an edge.
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from .._core import Complexes, Floats
@@ -37,18 +39,24 @@ _ROW_STEP = math.atanh(_CROWDING * _MOST_WPLI) / (_N_ROWS - 1)
 class Table:
     #: (layer, row, column). Columns are even in the root of the way from the far edge to the near.
     oaec_log: Floats
+    #: Laid out likewise: the sources' ``phase coupling * exp(i shift)``.
+    coupling: Complexes
     #: (edge, layer, row): the `_spread` at the far edge and at the near one.
     edges: Floats
     #: (edge, layer, row, phase): the row of the foot.
     feet: Floats
 
 
-def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, Floats]:
-    """Return the model's oaec_log and the distance to the model, for flat and finite arrays."""
+def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, ...]:
+    """Return the model's oaec_log, the distance to the model, and its phase coupling and shift.
+
+    The arrays are flat and finite.
+    """
     known = table()
     cos, sin = np.cos(phase), np.abs(np.sin(phase))
     # Flipping the sign of one source and one signal makes the mixing positive.
-    cos = np.where(mixing < 0, -cos, cos)
+    flip = np.where(mixing < 0, np.float32(-1), np.float32(1))
+    cos *= flip
     mixing = np.minimum(np.abs(mixing), MOST_MIXING)
     layer, row = _layer(mixing), _row(wpli)
 
@@ -66,7 +74,12 @@ def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, Floats]
 
     column = np.sqrt(np.clip(way, 0, 1)) * (_N_COLUMNS - 1)
     # Any coupling without a shift gives the origin, and the weakest is none.
-    return np.where(row > 0, _read(known.oaec_log, layer, row, column), 0), distance
+    spurious, coupling = (
+        np.where(row > 0, _read(values, layer, row, column), 0)
+        for values in (known.oaec_log, known.coupling)
+    )
+    shift = np.arctan2(abs(coupling.imag), flip * coupling.real)
+    return spurious, distance, abs(coupling), np.where(row > 0, shift, np.nan)
 
 
 @functools.cache
@@ -78,7 +91,9 @@ def table() -> Table:
 
 def _tabulate() -> Table:
     rows = np.arange(_N_ROWS, dtype=float)
-    sources = Sources(_arcs(_wpli(rows)))
+    coherency = _arcs(_wpli(rows))
+    sources, strengths = Sources(coherency), coherency / (1 + np.sqrt(1 - abs(coherency) ** 2))
+    coupling = np.empty((_N_LAYERS, _N_ROWS, _N_COLUMNS), np.complex64)
     values = np.empty((_N_LAYERS, _N_ROWS, _N_COLUMNS), np.float32)
     edges = np.empty((2, _N_LAYERS, _N_ROWS), np.float32)
     feet = np.empty((2, _N_LAYERS, _N_ROWS, _N_PHASES), np.float32)
@@ -93,8 +108,9 @@ def _tabulate() -> Table:
             far, near = edges[:, layer, row] = spread[turn], spread[-1]
             columns = np.sqrt((spread[turn:] - far) / (near - far))
             values[layer, row] = np.interp(even, columns, value[turn:])
+            coupling[layer, row] = np.interp(even, columns, strengths[row, turn:])
         feet[:, layer] = [_feet(edge, mixing) for edge in edges[:, layer]]
-    return Table(values, edges, feet)
+    return Table(values, coupling, edges, feet)
 
 
 def _arcs(wplis: Floats) -> Complexes:
@@ -162,7 +178,7 @@ def _read_foot(feet: Floats, *indices: Floats) -> Floats:
     return np.where(np.abs(smooth - nearest) < 1, smooth, nearest)
 
 
-def _read(values: Floats, *indices: Floats) -> Floats:
+def _read(values: NDArray[Any], *indices: Floats) -> NDArray[Any]:
     """Interpolate linearly. SciPy's general routines take several times as long."""
     first, offsets, shares = np.zeros(len(indices[0]), np.intp), [0], []
     for index, size in zip(indices, values.shape, strict=True):

@@ -34,6 +34,17 @@ def symmetric_orthogonalize(signals: ArrayLike) -> Any:
     ------
     ValueError
         If the nodes outnumber their rank, as when there are more of them than sensors.
+
+    References
+    ----------
+    Colclough et al. (2015). A symmetric multivariate leakage correction for MEG connectomes.
+    NeuroImage 117, 439-448.
+
+    Examples
+    --------
+    >>> a, b = fc.leakage.symmetric_orthogonalize([[1.0, 2, 0, -1], [1, 1, 1, 0]])
+    >>> bool(abs(a @ b) < 1e-9)
+    True
     """
     array = _as_signals(signals)
     labelled = isinstance(signals, xr.DataArray) and "node" in signals.dims

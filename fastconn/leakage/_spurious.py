@@ -17,6 +17,8 @@ _ADDED = {
     "oaec_spurious": Quantity.named("oaec_spurious"),
     "oaec_corrected": Quantity.named("oaec_corrected"),
     "model_distance": Quantity("Distance of wpli exp(i phase) from the two-source model"),
+    "phase_coupling": Quantity("Fitted phase coupling of the sources"),
+    "phase_shift": Quantity("Fitted phase shift of the sources, unsigned", units="rad"),
 }
 # The temporaries of this many connections stay in the cache.
 _CHUNK = 32_768
@@ -53,11 +55,21 @@ def spurious_oaec(
     distance : array | xarray.DataArray
         Only with `return_distance`. A measurement that the model cannot produce is replaced by the
         nearest that it can, in the plane of ``wpli exp(i phase)``. This is how far it moved.
+
+    References
+    ----------
+    Siems and Siegel (2020). Dissociated neuronal phase- and amplitude-coupling patterns in the
+    human brain. NeuroImage 209, 116538.
+
+    Examples
+    --------
+    >>> round(float(fc.leakage.spurious_oaec(wpli=0.69, phase=0.33, mixing=0.4)), 2)
+    0.09
     """
     # xarray would take a table's column for a dictionary of variables.
     given = [v if isinstance(v, xr.DataArray) else np.asanyarray(v) for v in (wpli, phase, mixing)]
     spurious, distance = xr.apply_ufunc(
-        _predict,
+        lambda *arrays: _predict(*arrays)[:2],
         *given,
         output_core_dims=[(), ()],
         join="inner",
@@ -81,11 +93,24 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        `con` with three more variables, shaped like ``oaec_log``. ``oaec_spurious`` and
+        `con` with five more variables, shaped like ``oaec_log``. ``oaec_spurious`` and
         ``model_distance`` are those of `spurious_oaec`, averaged over ``mixing[a, b]`` and
-        ``mixing[b, a]``. ``oaec_corrected`` is the residual of each row of ``oaec_log`` after
+        ``mixing[b, a]``, as are the model's fitted ``phase_coupling`` and its ``phase_shift``,
+        from 0 to π. ``oaec_corrected`` is the residual of each row of ``oaec_log`` after
         linear regression on that of ``oaec_spurious``: a pattern with a mean of zero, and not
         symmetric. A connection that is NaN stays NaN, and takes no part in the regression.
+
+    References
+    ----------
+    Siems and Siegel (2020). Dissociated neuronal phase- and amplitude-coupling patterns in the
+    human brain. NeuroImage 209, 116538.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((4, 4000))
+    >>> con = fc.connectivity(signals, [10], ["wpli", "phase", "oaec_log"], sfreq=200)
+    >>> fc.leakage.correct(con.assign(mixing=0 * con.wpli + 0.2)).oaec_corrected.dims
+    ('freq', 'seed', 'target')
     """
     needed = _needed(con)
     measured = con["oaec_log"]
@@ -114,9 +139,9 @@ def correct(con: xr.Dataset, *, progress: bool | None = None) -> xr.Dataset:
             arrays = [array.transpose(*inner).values for array in xr.broadcast(*part.values())]
             for freq in np.ndindex(*shape[len(outer) : -2]):
                 wpli, phase, oaec, mixing = (array[freq] for array in arrays)
-                spurious, distance = (_both_ways(v, mirror) for v in _predict(wpli, phase, mixing))
+                spurious, *fit = (_both_ways(v, mirror) for v in _predict(wpli, phase, mixing))
                 corrected, short = _regress_out(oaec, spurious)
-                for array, values in zip(added, (spurious, corrected, distance), strict=True):
+                for array, values in zip(added, (spurious, corrected, *fit), strict=True):
                     array[subject + freq] = values
                 n_short += short
                 advance(1)
@@ -189,7 +214,7 @@ def _regress_out(measured: Floats, spurious: Floats) -> tuple[Floats, int]:
     return np.where(known, y - slope[:, None] * x, np.nan), int(short.sum())
 
 
-def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floats, Floats]:
+def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floats, ...]:
     given = [_real("wpli", wpli), _real("phase", phase), _real("mixing", mixing)]
     finite = given[0][np.isfinite(given[0])]
     if len(wrong := finite[(finite < 0) | (finite > 1 + _ROUNDING)]):
@@ -203,14 +228,15 @@ def _predict(wpli: ArrayLike, phase: ArrayLike, mixing: ArrayLike) -> tuple[Floa
         shapes = listing(array.shape for array in given)
         raise ValueError(f"The shapes of wpli, phase and mixing do not match: {shapes}.") from None
 
-    spurious, distance = np.full((2, arrays[0].size), np.nan, np.result_type(*given, np.float32))
+    found = np.full((4, arrays[0].size), np.nan, np.result_type(*given, np.float32))
     flat = [array.ravel() for array in arrays]
-    for start in range(0, len(spurious), _CHUNK):
+    for start in range(0, arrays[0].size, _CHUNK):
         chunk = slice(start, start + _CHUNK)
         parts = [array[chunk].astype(np.float32) for array in flat]
         known = np.isfinite(parts).all(axis=0)
-        spurious[chunk][known], distance[chunk][known] = invert(*(part[known] for part in parts))
-    return spurious.reshape(arrays[0].shape)[()], distance.reshape(arrays[0].shape)[()]
+        for row, values in zip(found, invert(*(part[known] for part in parts)), strict=True):
+            row[chunk][known] = values
+    return tuple(row.reshape(arrays[0].shape)[()] for row in found)
 
 
 def _real(name: str, values: ArrayLike) -> Floats:

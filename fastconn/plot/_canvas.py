@@ -14,12 +14,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from .._core import Floats
+from .._results import name_of as name_of
 
 INK, MUTED, FAINT = "#22262b", "#666e78", "#c3c8ce"
 #: Okabe and Ito's colours, which stay apart for the colour-blind.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 _TITLES = {"freq": "Frequency (Hz)", "time": "Time (s)", "ratio": "Ratio of frequencies"}
+_TITLES["high_freq"] = "High frequency (Hz)"
 _MOST_TICKS = 10
 _offscreen = ContextVar("offscreen", default=False)
 
@@ -66,7 +68,7 @@ def plain(text: object, most: int = 200) -> str:
     return line.replace("$", r"\$") if parsed else line
 
 
-def title(ax: Axes, parts: Iterable[str]) -> None:
+def title(ax: Axes, parts: Iterable[str], pad: float | None = None) -> None:
     """Say what is shown, in as many lines as the axes' width needs."""
     lines: list[str] = []
     for part in filter(None, parts):
@@ -75,10 +77,10 @@ def title(ax: Axes, parts: Iterable[str]) -> None:
         else:
             lines.append(part)
     if lines and lines[0].startswith(
-        ("mean over ", "geometric ", "seed ", "subject ", "local ", "masked")
+        ("mean over ", "geometric ", "seed ", "subject ", "local ", "masked", "median ")
     ):
         lines[0] = lines[0][0].upper() + lines[0][1:]
-    ax.set_title("\n".join(map(plain, lines)), fontsize="medium")
+    ax.set_title("\n".join(map(plain, lines)), fontsize="medium", pad=pad)
 
 
 def percent(share: float, _: object) -> str:
@@ -108,7 +110,7 @@ def legend(ax: Axes, heading: str | None = None) -> None:
     box = ax.legend(
         lines,
         ["name"] * len(lines),
-        title=heading and plain(heading, 30),
+        title=heading and plain({"bin": "distance"}.get(heading, heading), 30),
         frameon=False,
         fontsize="small",
         title_fontsize="small",
@@ -118,18 +120,6 @@ def legend(ax: Axes, heading: str | None = None) -> None:
     # Matplotlib would drop a name that starts with an underscore.
     for text, line in zip(box.get_texts(), lines, strict=True):
         text.set_text(str(line.get_label()))
-
-
-def name_of(dim: str, value: Any) -> str:
-    """Return a place along a dimension as people write it."""
-    if not isinstance(value, int | float | np.number):
-        return str(value)
-    forms = {"freq": "{:.3g} Hz", "ratio": "1:{:g}"}
-    if dim == "time":
-        return f"{round(float(value), 3) + 0:g} s"
-    if dim == "freq" and value >= 999.5:
-        return f"{value:.0f} Hz"
-    return forms.get(dim, "{:g}").format(value)
 
 
 def lay_out(axis: Axis, coord: xr.DataArray, across_frequencies: bool = False) -> Floats:
@@ -142,7 +132,10 @@ def lay_out(axis: Axis, coord: xr.DataArray, across_frequencies: bool = False) -
         shown = places[:: 1 + (len(values) - 1) // (2 * _MOST_TICKS)]
         axis.set_ticks(shown, [plain(name_of(dim, value), 20) for value in values[shown]])
         return places.astype(float)
-    if dim == "freq" and values.min() > 0:
+    # Fourier bins, and other frequencies at even steps, belong on a linear axis.
+    steps = np.diff(np.sort(values))
+    even = len(values) > 6 and np.allclose(steps, steps[0], rtol=1e-3)
+    if dim in ("freq", "high_freq") and values.min() > 0 and not even:
         ax.set(**{"xscale" if axis is ax.xaxis else "yscale": "log"})
         octaves = np.log2(values.max() / values.min())
         if len(values) <= 6:

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from .._core import Floats
 from .._results import Quantity
@@ -56,14 +56,16 @@ class Scale:
             default, low, high = mpl.colormaps["RdBu_r"], neutral - reach, neutral + reach
         else:
             shades = np.linspace(0.17 if lines else 0.02, 0.9, 256)
+            shades = shades[::-1] if quantity.kind == "p" else shades
             default = ListedColormap(mpl.colormaps["magma_r"](shades))
             low, high = (low, high) if low < high else (0, high or 1)
         if limits is not None:
             low, high = _checked(limits)
         chosen = default if cmap is None else mpl.colormaps.get_cmap(cmap)
         self.cmap = chosen.with_extremes(bad=FAINT)
-        self.norm = Normalize(float(low), float(high))
-        self._shown = float(low), float(high)
+        decades = quantity.kind in ("power", "p") and 0 < 20 * low < high
+        self.norm = (LogNorm if decades else Normalize)(float(low), float(high))
+        self._shown = self.limits = float(low), float(high)
         # The colours stay centred, but the bar omits a half that no value falls in.
         if limits is None and low < neutral and not quantity.cyclic:
             bottom, top = float(low), float(high)

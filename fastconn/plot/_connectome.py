@@ -8,13 +8,12 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._results import PAIR, Positions
+from .._results import PAIR, AnyResult, Keep, Positions, Selection
 from .._runtime import choice
 from . import _canvas as canvas
 from ._colours import Colours, Limits, Scale
 from ._edges import strongest
 from ._places import require_places
-from ._selection import AnyResult, Keep, Selection
 from ._views import View, set_stage
 
 _MOST_NAMED = 70
@@ -38,30 +37,36 @@ def connectome(
 ) -> Figure:
     """Draw the strongest connections: on the head for sensors, in the brain for the rest.
 
-    A node grows with the strength of its connections that are drawn. The brain's outline is a
-    sketch of an average one, not the person's.
+    A node grows with the strength of its connections that are drawn. The glass brain is
+    nilearn's, of the MNI template.
 
     Parameters
     ----------
     result, measure, mask, limits, cmap, ax, **select
-        As in `matrix`. Only a whole Dataset carries positions.
+        As in `matrix`.
     n_edges : int, optional
         How many connections to draw. By default twice the number of nodes, and at most 100.
     mark : str | list of str, optional
         Nodes to draw a ring around.
-    positions : DataFrame | dict | array | str, optional
+    positions : DataFrame | dict | array | path | str, optional
         As in `stats.node_distances`, or the name of an MNE montage. By default the result's own;
         if it has none, those of the 10-05 electrodes of the same names.
     unit : "m" | "cm" | "mm", optional
         Of `positions`. By default it is told from the size of the head.
-    frame : "head" | "mni", optional
-        Of nodes in the brain. By default "head" for the result's own, and "mni" for `positions`.
+    frame : "head" | "mni" | "mri", optional
+        What the positions are in. By default what the result or the table's file says. Where
+        neither does, nodes in the brain are taken to be in MNI space, and the title says so.
     view : "head" | "left" | "right" | "top" | "back" | list of the last four, optional
         By default "head" for sensors, and otherwise left, top and back.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cohort = fc.simulate.cohort(4, 30, random_state=0)
+    >>> figure = fc.plot.connectome(cohort, "wpli", n_edges=20)
     """
     chosen = Selection.of(result, measure, select, mask)
     chosen.require("A connectome", *PAIR)

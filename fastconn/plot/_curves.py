@@ -1,33 +1,32 @@
 """Means along frequency or time, with their spread."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import scipy.stats
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._core import Floats
-from .._results import PAIR, Quantity
+from .._core import Floats, Mask
+from .._results import PAIR, AnyResult, Keep, Selection
+from .._runtime import between
 from ..stats import mean_and_error
 from . import _canvas as canvas
 from ._colours import wrapped
-from ._selection import AnyResult, Keep, Selection
 
 _MOST_CURVES = 42
-_POWER_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "V²/Hz") | {
-    "mag": "T²/Hz",
-    "grad": "(T/m)²/Hz",
-}
+_UNITS = (*PAIR, "node", "region")
 
 
 class Curve(NamedTuple):
     label: str | None
     mean: Floats
-    #: (2, places), the lower and the upper end of the shade.
+    #: (ends, places), from the lowest to the highest. The outer two bound a shade, and so on.
     spread: Floats | None
 
 
@@ -37,6 +36,7 @@ def spectrum(
     *,
     by: str | None = None,
     local: bool | None = None,
+    percentiles: Sequence[float] | None = None,
     mask: Keep = None,
     label: str | None = None,
     ax: Axes | None = None,
@@ -44,7 +44,7 @@ def spectrum(
 ) -> Figure:
     """Draw the mean over connections against frequency, or band by band.
 
-    For a cohort, the shade is the 95% confidence interval of the mean over subjects, from
+    For a cohort, the shade is the 95% confidence interval of the mean over people, from
     Student's t. For a single curve of one recording, it holds the middle half of the connections.
     Over several connections, a directed measure is taken as its distance from the neutral value.
 
@@ -56,23 +56,30 @@ def spectrum(
         By default the first measure. Any variable along frequency serves, such as "power".
     by : str, optional
         A dimension or coordinate, such as "group", with a curve for each of its values. By
-        default "ratio", where there is one.
+        default "ratio", "condition" or "bin", where that is a dimension.
     local : bool, optional
         Whether to take the coupling within nodes instead of that between them. By default only
         if there is no other.
+    percentiles : list of float, optional
+        Draw the median over connections or nodes instead, with a shade between each two of these
+        from the outside in, such as ``[5, 25, 75, 95]``. A cohort is averaged first.
     label : str, optional
         The curve's name in the legend, for drawing several results into one `ax`.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cohort = fc.simulate.cohort({"control": 4, "patient": 4}, 12, [6, 10, 20], random_state=0)
+    >>> figure = fc.plot.spectrum(cohort, "wpli", by="group")
     """
     chosen = Selection.of(result, measure, select, mask)
     dim = spectral_dim(chosen)
     chosen.require("A spectrum", dim)
-    if by is None and chosen.size("ratio") > 1:
-        by = "ratio"
-    return _draw(chosen.pooled(local), dim, by, label, ax)
+    by = by or _first_of(chosen, "ratio", "condition", "bin")
+    return _draw(chosen.pooled(local), dim, by, label, ax, _checked(percentiles))
 
 
 def time_course(
@@ -90,21 +97,40 @@ def time_course(
     Parameters
     ----------
     result : xarray.Dataset | xarray.DataArray
-        From `time_resolved` or `event_related`.
+        From `time_resolved` or `event_related`, or with a value for each ``epoch``.
     measure, mask, label, ax, **select
         As in `spectrum`.
     by : str, optional
         A dimension or coordinate, such as "freq", with a curve for each of its values. By
-        default "band", where there is one.
+        default "condition" or "band", where that is a dimension.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 4000))
+    >>> figure = fc.plot.time_course(fc.time_resolved(signals, [20], window=5, sfreq=200))
     """
     chosen = Selection.of(result, measure, select, mask)
-    chosen.require("A time course", "time")
-    by = "band" if by is None and chosen.size("band") > 1 else by
-    return _draw(chosen.pooled(None), "time", by, label, ax)
+    dim = "epoch" if "epoch" in chosen.array.dims and "time" not in chosen.array.dims else "time"
+    chosen.require("A time course", dim)
+    by = by or _first_of(chosen, "condition", "band")
+    return _draw(chosen.pooled(None), dim, by, label, ax)
+
+
+def _first_of(chosen: Selection, *dims: str) -> str | None:
+    return next((dim for dim in dims if 1 < chosen.size(dim) <= _MOST_CURVES), None)
+
+
+def _checked(percentiles: Sequence[float] | None) -> list[float] | None:
+    if percentiles is None:
+        return None
+    found = sorted(between("percentiles", one, 0, 100) for one in np.ravel(percentiles).tolist())
+    if len(found) % 2:
+        raise ValueError(f"percentiles must come in pairs, such as [25, 75], not {percentiles!r}.")
+    return found
 
 
 def spectral_dim(chosen: Selection) -> str:
@@ -127,23 +153,27 @@ def split(chosen: Selection, by: str | None, label: str | None) -> list[tuple[An
         part = chosen.take(
             {d: np.flatnonzero(coord.values == value) for d, coord in coords.items()}
         )
-        name = ", ".join(filter(None, [label, canvas.name_of(by, value)]))
+        name = canvas.name_of(by, value)
+        if by == "bin" and "distance_min" in part.array.coords:
+            near, far = (100 * part.array[f"distance_{end}"].item() for end in ("min", "max"))
+            name = f"{near:.1f} to {far:.1f} cm"
+        name = ", ".join(filter(None, [label, name]))
         if by != "subject" and "subject" in coords:
-            name += f" (n = {part.size('subject')})"
+            name += f" (n = {len(set(part.people))})"
         parts.append((name, part))
     return parts
 
 
-def draw_curves(
-    ax: Axes, coord: xr.DataArray, curves: list[Curve], quantity: Quantity, cross: bool
-) -> None:
+def draw_curves(ax: Axes, chosen: Selection, dim: str, curves: list[Curve]) -> Floats:
+    """Return where the places of `dim` lie on the axis."""
+    coord, quantity, cross = chosen.array[dim], chosen.quantity, "ratio" in chosen.array.dims
     if len(coord) == 1:
         # As a category, a lone place leaves room to set the curves' points side by side.
         name = canvas.name_of(str(coord.name), coord.values[0])
         coord = xr.DataArray([name.removesuffix(" Hz").removesuffix(" s")], name=coord.name)
-    places = canvas.lay_out(ax.xaxis, coord, cross)
-    order = np.argsort(places)
-    places, apart = places[order], coord.dtype.kind not in "fiu"
+    unsorted = canvas.lay_out(ax.xaxis, coord, cross)
+    order = np.argsort(unsorted)
+    places, apart = unsorted[order], coord.dtype.kind not in "fiu"
     n_before = sum(line.get_gid() == "curve" for line in ax.lines)
     many = mpl.colormaps["viridis"](np.linspace(0, 0.92, len(curves)))
     for index, (label, mean, spread) in enumerate(curves):
@@ -158,10 +188,12 @@ def draw_curves(
         line.set_linestyle("none" if apart or quantity.cyclic else "-")
         if label is not None:
             line.set_label(canvas.plain(label, 36))
-        if spread is not None and apart:
-            ax.vlines(at, *spread[:, order], color=colour, alpha=0.35, linewidth=5)
-        elif spread is not None:
-            ax.fill_between(at, *spread[:, order], color=colour, alpha=0.17, linewidth=0)
+        ends = np.empty((0, len(at))) if spread is None else spread[:, order]
+        for low, high in zip(ends[: len(ends) // 2], ends[::-1], strict=False):
+            if apart:
+                ax.vlines(at, low, high, color=colour, alpha=0.35, linewidth=5)
+            else:
+                ax.fill_between(at, low, high, color=colour, alpha=0.17, linewidth=0)
     canvas.open_frame(ax)
     ax.set_ylabel(wrapped(quantity.label, canvas.inches(ax)[1]))
     ax.margins(x=0.02)
@@ -177,6 +209,20 @@ def draw_curves(
         ax.axhline(quantity.neutral, color=canvas.MUTED, linewidth=0.8, zorder=1)
     if quantity.share:
         ax.yaxis.set_major_formatter(canvas.percent)
+    for start, stop in stretches(ax, places, chosen.no_signal(dim)[order]):
+        ax.axvspan(start, stop, fill=False, hatch="///", color=canvas.FAINT, lw=0, gid="no signal")
+    return unsorted
+
+
+def stretches(ax: Axes, places: Floats, marked: Mask) -> list[Floats]:
+    """Return the ends of each run of marked places, which reach halfway to their neighbours."""
+    scale = ax.xaxis.get_transform()
+    at, edges = scale.transform(places), scale.transform(ax.get_xlim())
+    borders = scale.inverted().transform(np.r_[edges[0], (at[1:] + at[:-1]) / 2, edges[1]])
+    if marked.any():
+        # What is drawn up to the axis's end must not move that end.
+        ax.set_xlim(ax.get_xlim())
+    return list(borders[np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)])
 
 
 def _is_near(value: float, low: float, high: float) -> bool:
@@ -185,61 +231,68 @@ def _is_near(value: float, low: float, high: float) -> bool:
 
 
 def _draw(
-    chosen: Selection, dim: str, by: str | None, label: str | None, ax: Axes | None
+    chosen: Selection,
+    dim: str,
+    by: str | None,
+    label: str | None,
+    ax: Axes | None,
+    percentiles: list[float] | None = None,
 ) -> Figure:
     if by == dim:
         raise ValueError(f"{dim} is the horizontal axis. Choose another name for by.")
     if chosen.quantity.kind == "power":
-        chosen, by = _as_power(chosen, by)
+        chosen, kinds = chosen.as_power()
+        by = by or ("ch_type" if kinds else None)
     parts = split(chosen, by, label)
     curves, shade = [], ""
     for name, part in parts:
-        mean, spread, meaning = _summarise(part, dim, alone=len(parts) == 1)
+        mean, spread, meaning = _summarise(part, dim, len(parts) == 1, percentiles)
         if chosen.quantity.kind == "power":
             mean, spread = np.exp(mean), None if spread is None else np.exp(spread)
         curves.append(Curve(name, mean, spread))
         if spread is not None and np.isfinite(spread).any():
             shade = meaning
     ax = canvas.axes(ax, 6.4, 3.9)
-    draw_curves(ax, chosen.array[dim], curves, chosen.quantity, "ratio" in chosen.array.dims)
+    draw_curves(ax, chosen, dim, curves)
     shown = [dim, by] if by in chosen.array.dims else [dim]
-    canvas.title(ax, [*chosen.describe(*shown), shade])
+    if percentiles is not None:
+        chosen, shown = replace(chosen, local=chosen.local or None), [*shown, *_UNITS]
+    empty = "hatched: no signal" if chosen.no_signal(dim).any() else ""
+    canvas.title(ax, [*chosen.describe(*shown), shade, empty])
     canvas.legend(ax, by)
     return canvas.figure_of(ax)
 
 
-def _summarise(chosen: Selection, dim: str, alone: bool) -> tuple[Floats, Floats | None, str]:
+def _summarise(
+    chosen: Selection, dim: str, alone: bool, percentiles: list[float] | None
+) -> tuple[Floats, Floats | None, str]:
+    units = [name for name in _UNITS if chosen.size(name) > 1]
+    if percentiles is not None:
+        if chosen.quantity.cyclic or not units:
+            raise ValueError("percentiles needs several connections or nodes, and no angles.")
+        rows = _across(chosen, dim, units, [50, *percentiles])
+        over = "connections" if {*PAIR} <= {*chosen.array.dims} else f"{units[0]}s"
+        ends = zip(percentiles[: len(percentiles) // 2], percentiles[::-1], strict=False)
+        shades = " and ".join(f"{low:g}\N{EN DASH}{high:g}%" for low, high in ends)
+        return rows[1], rows[2:], f"median over {over}, shade: {shades}"
     if chosen.quantity.cyclic:
         return chosen.mean(dim), None, ""
-    if chosen.size("subject") > 1:
-        mean, error, n = mean_and_error(chosen.mean(dim, "subject"))
+    if len(set(chosen.people)) > 1:
+        each = pd.DataFrame(chosen.mean("subject", dim)).groupby(chosen.people).mean()
+        mean, error, n = mean_and_error(each.to_numpy().T)
         reach = error * scipy.stats.t.ppf(0.975, np.where(n > 1, n - 1, np.nan))
         return mean, np.array([mean - reach, mean + reach]), "shade: 95% confidence limits"
-    units = [name for name in (*PAIR, "node") if chosen.size(name) > 1]
     if not alone or not units or chosen.quantity.share:
         return chosen.mean(dim), None, ""
-    rows = np.full((3, chosen.size(dim)), np.nan)
-    for index in range(chosen.size(dim)):
-        values = chosen.take({dim: slice(index, index + 1)}).mean(*units)
-        if (known := values[np.isfinite(values)]).size:
-            rows[:, index] = known.mean(dtype=float), *np.percentile(known, [25, 75])
+    rows = _across(chosen, dim, units, [25, 75])
     return rows[0], rows[1:], "shade: the middle half"
 
 
-def _as_power(chosen: Selection, by: str | None) -> tuple[Selection, str | None]:
-    """Name the unit, and keep apart the sensors that differ in it."""
-    array = chosen.array
-    typed = "ch_type" in array.coords and array.ch_type.dims == ("node",)
-    types = array.ch_type.values.tolist() if typed else [None]
-    units = [_POWER_UNITS.get(str(kind), "signal unit²/Hz") for kind in types]
-    label = f"Power ({units[0]})"
-    if len(set(units)) > 1:
-        named = [f"{kind}, {unit}" for kind, unit in zip(types, units, strict=True)]
-        array, label, by = array.assign_coords(ch_type=("node", named)), "Power", by or "ch_type"
-    quantity = replace(chosen.quantity, long_name=label)
-    return replace(chosen, array=array, quantity=quantity, transform=_logarithm), by
-
-
-def _logarithm(power: Floats) -> Floats:
-    """One loud node would decide a plain mean."""
-    return np.log(np.where(power > 0, power, np.nan))
+def _across(chosen: Selection, dim: str, units: list[str], percentiles: list[float]) -> Floats:
+    """Return the mean over the `units`, and then their percentiles."""
+    rows = np.full((1 + len(percentiles), chosen.size(dim)), np.nan)
+    for index in range(chosen.size(dim)):
+        values = chosen.take({dim: slice(index, index + 1)}).mean(*units)
+        if (known := values[np.isfinite(values)]).size:
+            rows[:, index] = known.mean(dtype=float), *np.percentile(known, percentiles)
+    return rows

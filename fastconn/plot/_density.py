@@ -7,18 +7,23 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._core import Floats
+from .._results import Selection, headcount
 from .._runtime import choice
 from . import _canvas as canvas
-from ._curves import Curve, draw_curves, spectral_dim, split
-from ._selection import Selection
+from ._curves import Curve, draw_curves, spectral_dim, split, stretches
 
 _QUANTITIES = ("density", "corrected_density", "strength")
+_COMPARED = ("bin", "classes")
 
 
 def density(
     summary: xr.Dataset, quantity: str = "density", *, ax: Axes | None = None, **select: Any
 ) -> Figure:
     """Draw density spectra, with their 95% confidence limits for a cohort.
+
+    Where a cohort's distance bins or classes differ, at a corrected p below 0.05, a bar in the
+    colours of those two curves lies above them.
 
     Parameters
     ----------
@@ -32,6 +37,12 @@ def density(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((4, 4000))
+    >>> con = fc.connectivity(signals, [10, 20], "wpli", sfreq=200, alpha=0.05, random_state=0)
+    >>> figure = fc.plot.density(fc.stats.connection_density(con, "wpli"))
     """
     if not isinstance(summary, xr.Dataset) or "strength" not in summary:
         raise TypeError(
@@ -56,14 +67,31 @@ def density(
         spread = np.array([end.mean(dim) for _, end in ends]) if ends else None
         curves.append(Curve(label, part.mean(dim), spread))
 
-    if by == "bin":
-        ends = zip(chosen.array.distance_min.values, chosen.array.distance_max.values, strict=True)
-        names, by = [f"{100 * near:.1f} to {100 * far:.1f} cm" for near, far in ends], "distance"
-        curves = [curve._replace(label=name) for curve, name in zip(curves, names, strict=True)]
-
     ax = canvas.axes(ax, 6.4, 3.9)
-    draw_curves(ax, chosen.array[dim], curves, chosen.quantity, "ratio" in chosen.array.dims)
-    group = [f"mean over {summary.sizes.get('subject')} subjects", "shade: 95% confidence limits"]
-    canvas.title(ax, [*chosen.describe(dim, *free), *(group if limits else [])])
+    places, notes = draw_curves(ax, chosen, dim, curves), chosen.describe(dim, *free)
+    if limits:
+        notes += [f"mean over {headcount(summary)}", "shade: 95% confidence limits"]
+    if free and free[0] in _COMPARED and (tests := f"{quantity}_p_corrected") in summary:
+        within = {key: value for key, value in select.items() if key != free[0]}
+        _draw_bars(ax, Selection.of(summary, tests, within), dim, places, chosen.names(free[0]))
+        notes.append("bars: corrected p < 0.05")
+    canvas.title(ax, notes)
     canvas.legend(ax, by)
     return canvas.figure_of(ax)
+
+
+def _draw_bars(ax: Axes, p: Selection, dim: str, places: Floats, named: list[str]) -> None:
+    """Above the curves, mark where each two of them differ, by a bar in both their colours."""
+    lines = [line for line in ax.lines if line.get_gid() == "curve"][-len(named) :]
+    colours = {name: line.get_color() for name, line in zip(named, lines, strict=True)}
+    order, (low, high) = np.argsort(places), ax.get_ylim()
+    pairs = {f"{a} vs {b}": (a, b) for a in named for b in named}
+    rows = zip(p.names("comparison"), p.mean("comparison", dim) < 0.05, strict=True)
+    found = [(name, row) for name, row in rows if name in pairs and row.any()]
+    thick = (high - low) * min(0.018, 0.15 / max(len(found), 1))
+    for index, (name, row) in enumerate(found):
+        spans = [(start, stop - start) for start, stop in stretches(ax, places[order], row[order])]
+        for half, end in enumerate(pairs[name]):
+            level = (high + thick * (3 * index + half), thick)
+            ax.broken_barh(spans, level, color=colours[end], linewidth=0, gid=name)
+    ax.set_ylim(low, high + 3 * thick * len(found))

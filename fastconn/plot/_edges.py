@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from .._core import Floats, Indices, Mask
-from .._results import PAIR
+from .._results import PAIR, Selection
 from .._runtime import count
 from ._colours import Scale
-from ._selection import Selection
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,13 @@ def scores(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> X, y = np.random.default_rng(0).standard_normal((12, 8)), [0, 1] * 6
+    >>> selector = fc.classify.FeatureBagging(bag_size=2, n_bags=100, n_permutations=0).fit(X, y)
+    >>> fc.plot.scores(selector).axes[0].get_title()
+    '0 of 8 features selected'
     """
     if not hasattr(selector, "scores_"):
         raise ValueError("selector has no scores. Pass a FeatureBagging after calling its fit.")

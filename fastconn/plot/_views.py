@@ -1,19 +1,18 @@
-"""The nodes on the page: a flattened head, or the brain seen from its sides."""
+"""The nodes on the page: a flattened head, or the glass brain seen from its sides."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.path import Path
+from matplotlib.collections import PathCollection
+from matplotlib.transforms import Affine2D
 
 from .._core import Floats
-from .._recordings import head_to_mni
-from .._runtime import choice, warn
+from .._runtime import choice
 from . import _canvas as canvas
-from ._brain import BOX, SIDES
+from ._brain import SIDES, extent, outlines
 from ._places import Places, head_centre
 
 View = str | Sequence[str] | None
@@ -50,7 +49,8 @@ def set_stage(places: Places, view: View, ax: Axes | None) -> Stage:
 
 def _head(places: Places, ax: Axes) -> Stage:
     """Flatten the sensors so that distances from the top of the head are kept."""
-    x, y, z = (places.points - head_centre(places.points[places.known])).T
+    points = places.in_head()
+    x, y, z = (points - head_centre(points[places.known])).T
     flat = np.arctan2(np.hypot(x, y), z) * np.exp(1j * np.arctan2(y, x))
     flat /= max(np.nanmax(abs(flat)) / 0.93, 1.75)
 
@@ -61,53 +61,42 @@ def _head(places: Places, ax: Axes) -> Stage:
         ax.fill(shape.real, shape.imag, facecolor=_FILL, edgecolor=_OUTLINE, lw=1.2, zorder=0)
     for side, name in ((-1, "L"), (1, "R")):
         ax.text(1.07 * side, 0.27, name, **_TEXT)
-    scale = _frame(ax, (-1.14, 1.14), (-1.04, 1.15))
+    scale = fit_frame(ax, (-1.14, 1.14), (-1.04, 1.15))
     return Stage(ax, [np.column_stack([flat.real, flat.imag])], 1, scale, True)
 
 
 def _brain(places: Places, sides: list[str], ax: Axes) -> Stage:
-    points = _in_mni(places)
+    points = places.in_mni()
     panels, left, reach = [], 0.0, 0.0
-    for side in (SIDES[name] for name in sides):
-        flat, outline = points @ side.axes.T, np.vstack(side.shapes)
+    weight = min(1, 0.3 * min(canvas.inches(ax)[0] / len(sides), canvas.inches(ax)[1]))
+    for name in sides:
+        flat, outline = points @ SIDES[name].axes.T, extent(name)
         both = np.vstack([outline, flat[places.known]])
         low, high = both.min(axis=0), both.max(axis=0)
         shift = np.array([left - low[0], -(low[1] + high[1]) / 2])
-        for shape in side.shapes:
-            ax.fill(*(shape + shift).T, facecolor=_FILL, edgecolor=_OUTLINE, lw=1.1, zorder=0)
-        for line in side.lines:
-            ax.plot(*(line + shift).T, color=canvas.FAINT, lw=1.1, zorder=0.5)
-        first, (last, top) = outline[:, 0].min() + shift[0], outline.max(axis=0) + shift
-        for at, name in zip((first + 0.012, last - 0.012), side.ends, strict=True):
-            ax.text(at, top - 0.008, name, **_TEXT)
+        lines = outlines(name)
+        glass = PathCollection(
+            [path.transformed(Affine2D().translate(*shift)) for path in lines.values()],
+            linewidths=[0.55 * weight * width for width, _ in lines],
+            edgecolors=[_OUTLINE if main else canvas.FAINT for _, main in lines],
+            facecolors="none",
+            capstyle="round",
+            zorder=0,
+            gid=f"glass brain, {name}",
+        )
+        ax.add_collection(glass, autolim=False)
+        (first, _), (last, top) = outline + shift
+        for at, end in zip((first + 0.008, last - 0.008), SIDES[name].ends, strict=True):
+            ax.text(at, top - 0.008, end, **_TEXT)
         panels.append(flat + shift)
         left, reach = left + high[0] - low[0] + _GAP, max(reach, (high[1] - low[1]) / 2)
     ax.plot([0, _BAR], [-reach - 0.003] * 2, color=canvas.MUTED, lw=1.5, solid_capstyle="butt")
     ax.text(_BAR / 2, -reach - 0.006, f"{100 * _BAR:g} cm", va="top", **_TEXT)
-    scale = _frame(ax, (-0.004, left - _GAP + 0.004), (-reach - 0.016, reach + 0.004))
+    scale = fit_frame(ax, (-0.004, left - _GAP + 0.004), (-reach - 0.016, reach + 0.004))
     return Stage(ax, panels, 0.075, 0.075 * scale, False)
 
 
-def _in_mni(places: Places) -> Floats:
-    if places.frame == "mni":
-        outline, known = Path(SIDES["right"].shapes[-1]), places.points[places.known]
-        if (outside := np.mean(~outline.contains_points(known[:, 1:]))) > 0.25:
-            warn(
-                f"Taken as MNI coordinates, {outside:.0%} of the positions lie outside the "
-                "cerebrum. If they are in MNE's head frame, pass frame='head'."
-            )
-        return places.points
-    points = mne.transforms.apply_trans(head_to_mni(), places.points)
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    if (high - low < 0.7 * (BOX[1] - BOX[0])).any():
-        return points
-    # Ears, and so head frames, differ by centimetres. Nodes that fill a brain show where it is.
-    shift = BOX.mean(axis=0) - (low + high) / 2
-    shift[2] = BOX[1, 2] - 0.003 - high[2]
-    return points + shift
-
-
-def _frame(ax: Axes, across: tuple[float, float], up: tuple[float, float]) -> float:
+def fit_frame(ax: Axes, across: tuple[float, float], up: tuple[float, float]) -> float:
     """Return about how many typographic points a unit of the page takes."""
     width, height = canvas.inches(ax)
     ax.set(xlim=across, ylim=up, aspect="equal")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._results import Group, Positions, distances, locate
+from .._runtime import listing, warn
 
 
 def node_distances(
@@ -28,6 +29,11 @@ def node_distances(
     xarray.DataArray
         ``(seed, target)`` in metres, NaN where a position is unknown. It has a leading
         ``subject`` dimension if the subjects' positions differ.
+
+    Examples
+    --------
+    >>> fc.stats.node_distances(fc.simulate.cohort(2, 10, random_state=0)).shape
+    (10, 10)
     """
     if not isinstance(result, xr.Dataset):
         raise TypeError(f"result must be a Dataset, not {type(result).__name__}.")
@@ -36,6 +42,9 @@ def node_distances(
         raise ValueError("result holds no variable with dimensions seed and target.")
     group = Group("result", max(matrices, key=lambda array: array.ndim))
     points = locate(positions, unit, result, group)
+    if positions is not None and (lost := np.isnan(points).any(axis=1).all(axis=0)).any():
+        names = listing(np.array(group.nodes)[lost])
+        warn(f"positions has no place for {names}, so their distances are NaN.")
     shared = all(np.array_equal(own, points[0], equal_nan=True) for own in points)
     dims = ("seed", "target") if shared else ("subject", "seed", "target")
     values = distances(points[0] if shared else points, group)

@@ -24,7 +24,7 @@ def test_against_a_loop(tmp_path):
     before = con.copy(deep=True)
     fixed = fc.leakage.correct(con)
     xr.testing.assert_identical(con, before)
-    xr.testing.assert_identical(fixed.drop_vars(ADDED), con)
+    xr.testing.assert_identical(fixed.drop_vars([*ADDED, "phase_coupling", "phase_shift"]), con)
 
     for freq, seed in np.ndindex(2, 8):
         wpli, phase, measured = (con[name].values[freq, seed] for name in MEASURES)
@@ -119,3 +119,17 @@ def test_errors_say_what_to_ask_for():
         fc.leakage.correct(con.sel(seed="0"))
     with pytest.raises(TypeError, match="not DataArray"):
         fc.leakage.correct(con.wpli)
+
+
+@pytest.mark.parametrize(
+    ("coupling", "shift", "mixing"), [(0.4, 0.3, 0.4), (0.4, -0.3, -0.4), (0.2, 0.7, 0.1)]
+)
+def test_the_planted_coupling_and_shift_come_back(coupling, shift, mixing):
+    model = {"phase": coupling, "shift": shift * np.pi, "sfreq": 32, "duration": 20_000}
+    sources = fc.simulate.coupled_pair(**model, random_state=0)
+    con = fc.coupling(sources + mixing * sources[::-1], MEASURES)
+    with pytest.warns(fc.DataWarning, match="too few"):
+        fixed = fc.leakage.correct(con.assign(mixing=0 * con.wpli + mixing))
+    for pair in [(0, 1), (1, 0)]:
+        assert fixed.phase_coupling[pair] == pytest.approx(coupling, abs=0.02)
+        assert fixed.phase_shift[pair] == pytest.approx(abs(shift) * np.pi, abs=0.05)

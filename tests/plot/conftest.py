@@ -1,4 +1,5 @@
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pytest
 import xarray as xr
@@ -25,3 +26,9 @@ def make(rng):
         return xr.Dataset({measure: (list(coords), values)}, coords | {"node": names})
 
     return make
+
+
+@pytest.fixture(scope="session")
+def desikan(data):
+    """With the four labels of the medial wall."""
+    return mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=data / "anatomy")

@@ -153,3 +153,37 @@ def test_nothing_is_overwritten_or_half_written(tmp_path, rng, monkeypatch, caps
         fc.report(result, path, overwrite=True)
     assert os.listdir(tmp_path) == ["a"]
     assert np.array_equal(fc.load(path).wpli, result.wpli, equal_nan=True)
+
+
+def test_every_picture_is_split_by_the_groups(page, monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        _pictures.Figure, "savefig", lambda figure, *_, **__: figures.append(figure)
+    )
+    cohort = fc.simulate.cohort({"a": 4, "b": 4}, 12, measures="wpli", effect=5, random_state=0)
+    cohort = cohort.rename(group="arm").assign_coords(participant=("subject", list("ppqrsstu")))
+    found = page(cohort, by="arm")
+    assert "6 people 8 recordings" in found.text
+    spectrum, *rest = (figure.axes for figure in figures)
+    assert [text.get_text() for text in spectrum[0].get_legend().get_texts()] == [
+        "a (n = 3)",
+        "b (n = 3)",
+    ]
+    assert len(rest) == 6
+    for a, b in zip(rest[::2], rest[1::2], strict=True):
+        assert a[1].get_ylim() == b[1].get_ylim()
+    people = cohort.wpli[4:].groupby("participant").mean()
+    np.testing.assert_allclose(
+        rest[1][0].images[0].get_array(), people.mean("participant")[0], 1e-5
+    )
+
+
+@pytest.mark.usefixtures("_unrendered")
+def test_the_methods_name_a_template_head(page):
+    names = mne.channels.make_standard_montage("biosemi16").ch_names
+    with pytest.warns(fc.DataWarning, match="average head"):
+        forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"), 20)
+    raw = fc.simulate.recording(forward, sfreq=100, duration=10, n_background=9, random_state=0)
+    found = page(fc.connectivity(raw, [20], "imcoh", source=fc.source.Beamformer(forward)))
+    assert "a template head (fsaverage)" in found.text
+    assert "Each node's net outflow" in found.text
