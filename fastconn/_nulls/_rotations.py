@@ -73,7 +73,7 @@ class Rotations:
     @cached_property
     def _lags(self) -> tuple[Floats, Floats]:
         """The times between some samples and all near them; and the same after a rotation."""
-        times = self._times()
+        times = self.recording.seconds(self.grid.samples()) * self.recording.sfreq
         order = np.argsort(times, kind="stable")
         anchors = (np.arange(_ANCHORS) * _GOLDEN % 1 * len(times)).astype(np.int64)
         reach = _REACH * self.width * np.array([[-1], [1]])
@@ -84,10 +84,3 @@ class Rotations:
         pairs = np.array([np.repeat(anchors, sizes), others])
         near, moved = times[pairs], times[(pairs + np.repeat(shifts, sizes)) % len(times)]
         return near[1] - near[0], moved[1] - moved[0]
-
-    def _times(self) -> Floats:
-        samples, starts = self.grid.samples(), self.recording.epochs[:, 0]
-        if (onsets := getattr(self.recording, "onsets", None)) is None:
-            return samples.astype(float)
-        epoch = np.searchsorted(starts, samples, "right") - 1
-        return samples + (onsets * self.recording.sfreq - starts)[epoch]

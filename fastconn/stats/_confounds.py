@@ -33,11 +33,15 @@ def members(a: People, b: People, paired: bool) -> tuple[Indices, Indices]:
 
 
 def scatter(values: Floats) -> Floats:
-    """Turn ``(people, ...)`` into each one's sum of squares about the group, and its weight."""
+    """Turn ``(people, ...)`` into each one's sum of variances, and their number."""
     table = values.reshape(len(values), -1)
     table = table[:, :: 1 + table.shape[1] // _SAMPLE].T
     deviations, _, n = centre(table)
-    return np.array([np.square(deviations).sum(axis=0), (1 - 1 / n.clip(1)) @ np.isfinite(table)])
+    known, n = np.isfinite(table) & (n > 2)[:, None], n.clip(3)[:, None]
+    # One far-off person pulls the mean away from all others. This takes that out of their squares.
+    squares = np.square(deviations)
+    own = (squares - squares.sum(axis=1, keepdims=True) / (n * (n - 1))) * n / (n - 2)
+    return np.array([(own * known).sum(axis=0), known.sum(axis=0)])
 
 
 def check_spreads(a: Floats, b: Floats, names: tuple[str, str]) -> None:
