@@ -19,6 +19,7 @@ from ._analyses import (
     cross_frequency,
     event_related,
     peak_locked,
+    phase_slope,
     time_resolved,
     wavelet_transform,
 )
@@ -73,6 +74,7 @@ __all__ = [
     "log_freqs",
     "open_recording",
     "peak_locked",
+    "phase_slope",
     "read_table",
     "report",
     "save",

@@ -5,10 +5,13 @@ import numpy as np
 
 import fastconn as fc
 
-ALL = list(fc.MEASURES)
+#: Those that depend on a pair alone.
+ALL = [name for name in fc.MEASURES if name != "partial_coh"]
 LAG_BASED = [
+    "lagged_coh",
     "ciplv",
     "pli",
+    "pli2_unbiased",
     "dpli",
     "wpli",
     "wpli2_debiased",
@@ -22,7 +25,7 @@ def tolerance(measure, dtype="float32"):
     if dtype == "float64":
         return 1e-5
     # One lag at rounding level can flip a sign, or move a logarithm.
-    return 3e-3 if measure in ("pli", "dpli", "oaec_log") else 2e-4
+    return 3e-3 if measure in ("pli", "pli2_unbiased", "dpli", "oaec_log") else 2e-4
 
 
 def assert_measures(result, expected, dtype="float32"):

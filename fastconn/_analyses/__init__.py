@@ -7,5 +7,6 @@ from ._declaration import ANALYSES, Analysis, declaration_of
 from ._event_related import event_related
 from ._parameters import Description, descriptions
 from ._peak_locked import peak_locked
+from ._phase_slope import phase_slope
 from ._time_resolved import time_resolved
 from ._wavelet_transform import Band, wavelet_transform

@@ -1,42 +1,46 @@
 """Coupling within each frequency."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from .._measures import TABLE, fill_matrices, look_up
+from .._core import Indices
+from .._measures import DEFAULT_MEASURES
 from .._nulls import Test
 from .._projection import SourceModel
-from .._recordings import Data, Picks
-from .._results import PAIR
-from .._runtime import RandomState, switch
-from .._transforms import (
-    Freqs,
-    Morlet,
-    StoredStream,
-    SubsetStream,
-    as_span_or_freqs,
-    warn_of_few_samples,
-)
+from .._recordings import Data, Picks, Recording
+from .._runtime import RandomState, listing, switch, warn
+from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
-from ._pipeline import Job, matrices_cost
-from ._spectra import Spectra
+from ._pipeline import Job
+from ._pooling import Pooling, Pools, pooled
+from ._request import Request
+from ._spectra import tested_by
+from ._trials import Baseline, Task, samples_within
 
 
 @analysis("Connectivity", example={"freqs": [10, 20]})
 def connectivity(
     data: Data,
     freqs: Freqs = None,
-    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    measures: str | Iterable[str] = DEFAULT_MEASURES,
     *,
+    transform: TransformLike = "morlet",
+    by: str | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Baseline = None,
+    remove_evoked: bool = False,
     sfreq: float | None = None,
     picks: Picks | None = None,
     seeds: Picks | None = None,
     source: SourceModel | None = None,
-    n_cycles: float = 5.83,
+    n_cycles: float | Sequence[float] = 5.83,
     step: float = 0.5,
+    reg: float = 0,
+    absolute: bool = False,
     orthogonalize: bool = False,
     alpha: float | None = None,
     null: str = "pooled",
@@ -47,10 +51,13 @@ def connectivity(
 ) -> xr.Dataset:
     """Compute the coupling of every pair of nodes at every frequency.
 
-    Samples of all clean segments and epochs are pooled.
+    Samples of all clean segments and epochs are pooled. With `Multitaper`, the default measure is
+    ``wpli`` alone.
 
     Parameters
     ----------
+    n_cycles : float | array of float
+        The wavelet's width, for all frequencies or for each. See `Morlet`.
     orthogonalize : bool
         Whether to remove all zero-lag correlation between the nodes first. It is done in each
         band, by symmetric orthogonalization, and needs a rank of at least the number of nodes.
@@ -62,56 +69,91 @@ def connectivity(
         diagonal; ``power (freq, node)``, a one-sided density in the input's unit squared per Hz;
         and ``n_samples (freq)``. With `source`, also ``mixing (freq, seed, target)``: the gain
         of the seed's filter on the target's source. With `alpha`, also
-        ``<measure>_significant``.
+        ``<measure>_significant``. `Hilbert` gives ``band`` in place of ``freq``, and `by` a
+        leading ``condition`` or ``epoch``.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 6000))
+    >>> signals[1] += np.roll(signals[0], 5)  # node 0 leads by a quarter cycle at 10 Hz
+    >>> con = fc.connectivity(signals, [10], "imcoh", sfreq=200, transform="multitaper")
+    >>> round(con.imcoh.sel(seed="0", target="1").item(), 1)
+    0.7
     """
-    asked, wanted, transform = look_up(measures), as_span_or_freqs(freqs), Morlet(n_cycles, step)
+    request = Request(freqs, measures, transform, n_cycles, step, reg, absolute)
     test, orthogonalize = Test.of(alpha, null, random_state), _symmetric(orthogonalize)
-    # A phase has no size. It is significant where the coherence behind it is.
-    tested = {m.name: TABLE["coh"] if m.name == "phase" else m for m in asked} if test else {}
-    chosen = list(dict.fromkeys([*asked, *tested.values()]))
+    tested_by(request.measures, test)
+    pooling = _Conditions(Task(by, tmin, tmax, baseline, remove_evoked))
+    job = Job("connectivity", data, sfreq, picks, source, seeds, dtype, n_threads, progress)
+    return pooled(job, pooling, request, test, orthogonalize).assign_attrs(
+        orthogonalize=int(orthogonalize)
+    )
 
-    with Job("connectivity", data, sfreq, picks, source, seeds, dtype, n_threads, progress) as job:
-        n_arrays = len(chosen) + (source is not None) + len(tested) / job.dtype.itemsize
-        held = 2 * job.signal_bytes if source or test else 0
-        bands = job.read(
-            lambda segments: transform.plan(wanted, job.sfreq, segments),
-            lambda bands: matrices_cost(n_arrays * len(bands), job.pairs, chosen, job.dtype, held),
-            orthogonalize,
-        )
-        transform.warn(bands)
-        warn_of_few_samples(bands, job.segments)
-        if test:
-            test.warn_of_fallback(list(tested.values()))
 
-        shape, n_samples = (
-            (len(bands), *job.pairs),
-            [len(band.grid(job.segments)) for band in bands],
-        )
-        values = {measure: np.empty(shape, job.dtype) for measure in chosen}
-        flags = {measure: np.empty(shape, bool) for measure in tested.values()}
-        spectra, advance = Spectra(job, len(bands)), job.bar(sum(n_samples))
-        for index, band in enumerate(bands):
-            stream = spectra.project(index, band)
-            stream = StoredStream(stream) if test else stream
-            matrices = [values[measure][index] for measure in chosen]
-            spectra.add(
-                index, band, stream, fill_matrices(stream, job.seeds, chosen, matrices, advance)
+class _Conditions(Pooling):
+    """Each condition pools its time window, and as a second cell its baseline."""
+
+    def open(self, recording: Recording) -> None:
+        super().open(recording)
+        task, trials = self.task, self.trials
+        self.windows = [task.windows(trials, recording.sfreq)]
+        if task.baseline:
+            self.windows.append(task.windows(trials, recording.sfreq, baseline=True))
+            self.baseline = np.array([False, True])
+            start, stop = (self.windows[1][0] - [0, 1] - trials.zeros[0]) / recording.sfreq
+            self.limits = start, stop
+
+    def epochs(self) -> Indices:
+        return self.windows[0]
+
+    def pools(self, band: Filter, segments: Indices) -> Pools:
+        if not (self.task.by or self.task.is_timed):
+            return Pools(None, np.array([len(band.grid(segments))]))
+        grid, cells = self._pieces(band, segments)
+        counts = np.bincount(cells, grid.counts, int(np.prod(self.shape))).astype(np.int64)
+        return Pools(grid, counts, basis=grid)
+
+    def grid_of(self, cell: int, band: Filter, segments: Indices) -> Grid:
+        grid, cells = self._pieces(band, segments)
+        own = cells == cell
+        return Grid(grid.segments[own], grid.firsts[own], grid.counts[own], grid.stride)
+
+    def _pieces(self, band: Filter, segments: Indices) -> tuple[Grid, Indices]:
+        """Return all samples, cell after cell, and the cell of each of their segments."""
+        n = len(self.windows)
+        cells = (self.trials.conditions * n + np.arange(n)[:, None]).ravel()
+        order = np.argsort(cells, kind="stable")
+        bounds, windows = np.tile(self.trials.bounds, (n, 1)), np.vstack(self.windows)
+        grid, owners = samples_within(band, segments, bounds[order], windows[order])
+        return grid, cells[order][owners]
+
+    def refusal(self, band: Filter, name: str) -> str:
+        cell = {None: "time window", "epoch": "epoch"}.get(self.task.by, "condition")
+        seconds = (sum(band.margins) + 1) / self.recording.sfreq
+        if isinstance(band, Bin):
+            return (
+                f"No {cell} holds two windows of {seconds:.4g} s, and in one every pair seems "
+                "coupled. Give the transform a shorter window."
             )
-            if test:
-                own = stream if job.seeds is None else SubsetStream(stream, job.seeds)
-                matrices = [values[measure][index] for measure in flags]
-                found = test.significant(own, stream, list(flags), matrices, (band.freq,))
-                for measure, passed in zip(flags, found, strict=True):
-                    flags[measure][index] = passed
+        return (
+            f"At {name}, a sample needs {seconds:.3g} s of clean signal around it, and no {cell} "
+            "holds two. Use longer stretches, higher frequencies or fewer cycles."
+        )
 
-        axis = next(iter(coords := transform.coords(bands)))
-        for measure in asked:
-            job.keep(measure.name, (axis, *PAIR), values[measure])
-        for name, measure in tested.items():
-            job.keep(f"{name}_significant", (axis, *PAIR), flags[measure])
-        spectra.keep((axis,), n_samples, asked)
-    settings = transform.describe() | (test.describe() if test else {})
-    return job.result(coords, **settings, orthogonalize=int(orthogonalize))
+    def warn_of_few(self, request: Request, bands: list[Filter], n_samples: Indices) -> None:
+        transform, few = request.transform, n_samples[..., 0] < request.transform.few
+        if few.any():
+            labels = np.array(next(iter(self.trials.coords.values()), [""]))[few.any(axis=1)]
+            whose = (
+                f" for {next(iter(self.trials.coords))} {listing(labels)}" if self.task.by else ""
+            )
+            sparse = [band for band, lacks in zip(bands, few.any(axis=0), strict=True) if lacks]
+            remedy = "shorter windows" if isinstance(bands[0], Bin) else "higher frequencies"
+            warn(
+                f"Fewer than {transform.few} {transform.sample}s are kept at "
+                f"{transform.listing(sparse)}{whose}, so coupling there is mostly chance. Use more "
+                f"data or {remedy}."
+            )
 
 
 def _symmetric(orthogonalize: object) -> bool:

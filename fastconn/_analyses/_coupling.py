@@ -7,7 +7,16 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._core import Complexes
-from .._measures import fill_matrices, lag_based, look_up, warn_of_copies
+from .._measures import (
+    DEFAULT_MEASURES,
+    fill_matrices,
+    lag_based,
+    look_up,
+    require_enough_samples,
+    settings_of,
+    warn_of_copies,
+    warn_of_optional,
+)
 from .._recordings import Nodes, Picks, select
 from .._results import PAIR, describe, new_result, node_coords
 from .._runtime import bar, collect_warnings, precision, require_memory, threads, warn
@@ -19,10 +28,12 @@ from ._pipeline import matrices_cost
 @documented
 def coupling(
     coefs: ArrayLike,
-    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    measures: str | Iterable[str] = DEFAULT_MEASURES,
     *,
     names: Iterable[str] | None = None,
     seeds: Picks | None = None,
+    reg: float = 0,
+    absolute: bool = False,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -41,13 +52,26 @@ def coupling(
     -------
     xarray.Dataset
         A variable ``(seed, target)`` per measure.
+
+    Examples
+    --------
+    >>> phases = np.random.default_rng(0).uniform(0, 2 * np.pi, 500)
+    >>> coefs = np.exp(1j * np.array([phases, phases - 1]))
+    >>> round(fc.coupling(coefs, "phase").phase.sel(seed="0", target="1").item(), 3)
+    1.0
     """
-    chosen, working, n_threads = look_up(measures), precision(dtype), threads(n_threads)
+    chosen, working, n_threads = (
+        look_up(measures, reg, absolute),
+        precision(dtype),
+        threads(n_threads),
+    )
     with collect_warnings() as warnings:
         array = _as_coefs(coefs)
         nodes = Nodes.named(names, len(array))
         rows = None if seeds is None else select("seeds", seeds, nodes.names)
         pairs = len(nodes if rows is None else rows), len(nodes)
+        if any(measure.whole and not measure.optional for measure in chosen):
+            require_enough_samples(array.shape[1], len(nodes))
         require_memory(*matrices_cost(len(chosen), pairs, chosen, working))
 
         values = [np.empty(pairs, working) for _ in chosen]
@@ -61,8 +85,11 @@ def coupling(
         if len(flat := np.flatnonzero(found.power == 0)):
             warn(f"Zero throughout, so their coupling is NaN: {nodes.listing(flat)}.")
         warn_of_copies([found.copies], nodes, lag_based(chosen))
+        warn_of_optional(dict(zip(chosen, values, strict=True)))
 
-    attrs = describe("coupling", warnings, n_samples=stream.n_samples, dtype=working.name)
+    attrs = describe(
+        "coupling", warnings, n_samples=stream.n_samples, dtype=working.name, **settings_of(chosen)
+    )
     variables = {m.name: (PAIR, matrix) for m, matrix in zip(chosen, values, strict=True)}
     return new_result(variables, {dim: node_coords(nodes, rows)[dim] for dim in PAIR}, attrs)
 

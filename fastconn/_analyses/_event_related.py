@@ -1,20 +1,22 @@
 """Coupling across epochs, at each time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._core import Indices
-from .._measures import look_up
+from .._measures import DEFAULT_MEASURES
 from .._projection import SourceModel
 from .._recordings import Data, Picks, Recording, intervals
 from .._runtime import listing, warn
-from .._transforms import Freqs, Grid, Morlet, Wavelet, as_span_or_freqs
+from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
-from ._over_time import Pools, Times, over_time
 from ._pipeline import Job
+from ._pooling import Pooling, Pools, pooled
+from ._request import Request
+from ._trials import Baseline, Task
 
 # With fewer, even noise gives a PLV over 0.3.
 _FEW_EPOCHS = 8
@@ -29,22 +31,29 @@ _FEW_EPOCHS = 8
 def event_related(
     epochs: Data,
     freqs: Freqs = None,
-    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    measures: str | Iterable[str] = DEFAULT_MEASURES,
     *,
     times: ArrayLike | None = None,
+    transform: TransformLike = "morlet",
+    by: str | None = None,
+    baseline: Baseline = None,
+    remove_evoked: bool = False,
     sfreq: float | None = None,
     picks: Picks | None = None,
     seeds: Picks | None = None,
     source: SourceModel | None = None,
-    n_cycles: float = 5.83,
+    n_cycles: float | Sequence[float] = 5.83,
     step: float = 0.5,
+    reg: float = 0,
+    absolute: bool = False,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Compute the coupling of every pair of nodes across epochs, at each time.
 
-    A beamformer's filters are the same for all times.
+    A beamformer's filters are the same for all times and conditions. `Fourier` and `Multitaper`
+    centre a window on each time, so give them one that is shorter than the epochs.
 
     Parameters
     ----------
@@ -53,6 +62,10 @@ def event_related(
     times : array of float, optional
         In seconds on the epochs' own axis, which for arrays starts at zero. Each is moved to the
         nearest sample. By default, `step` sigmas of the highest frequency apart.
+    by : str, optional
+        "event", or a column of the epochs' metadata, for a leading ``condition`` dimension.
+    n_cycles : float | array of float
+        The wavelet's width, for all frequencies or for each. See `Morlet`.
     step : float
         The distance between the default times, in sigmas.
 
@@ -62,17 +75,30 @@ def event_related(
         A variable ``(freq, time, seed, target)`` per measure, ``power (freq, time, node)`` and
         ``n_samples (freq, time)``, the number of epochs used. An epoch takes no part within three
         sigmas of its ends or of a cut, so low frequencies are NaN near the ends.
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((30, 3, 400))
+    >>> con = fc.event_related(epochs, [10, 20], "plv", times=[0.5, 1, 1.5], sfreq=200)
+    >>> con.plv.shape
+    (2, 3, 3, 3)
     """
-    asked, wanted, transform = look_up(measures), as_span_or_freqs(freqs), Morlet(n_cycles, step)
-    instants = _Instants(times)
+    request = Request(freqs, measures, transform, n_cycles, step, reg, absolute)
+    instants = _Instants(Task(by, baseline=baseline, remove_evoked=remove_evoked), times)
     job = Job("event_related", epochs, sfreq, picks, source, seeds, dtype, n_threads, progress)
-    return over_time(job, instants, transform, wanted, asked)
+    return pooled(job, instants, request)
 
 
-class _Instants(Times):
-    remedy = "fewer frequencies or times"
+class _Instants(Pooling):
+    remedy, overlapping = "fewer frequencies or times", False
 
-    def __init__(self, times: ArrayLike | None) -> None:
+    def __init__(self, task: Task, times: ArrayLike | None) -> None:
+        super().__init__(task)
+        if task.by == "epoch":
+            raise ValueError(
+                "event_related compares epochs, so it has no value for one. Use by='event', or "
+                "connectivity with by='epoch'."
+            )
         self.asked = None if times is None else np.atleast_1d(times)
         if self.asked is not None:
             if self.asked.dtype.kind not in "iuf":
@@ -80,21 +106,20 @@ class _Instants(Times):
             if self.asked.ndim != 1 or not self.asked.size or not np.isfinite(self.asked).all():
                 raise ValueError(f"times must be a flat list of finite seconds, not {times!r}.")
 
-    def check(self, recording: Recording) -> None:
+    def open(self, recording: Recording) -> None:
         if len(recording.epochs) < 2:
             raise ValueError(
                 "event_related compares epochs, but data has only one, in which every pair would "
                 "seem perfectly coupled. Give at least two epochs, or use time_resolved."
             )
+        super().open(recording)
 
-    def plan(
-        self, recording: Recording, segments: Indices, wavelets: list[Wavelet], open_below: bool
-    ) -> list[Wavelet]:
-        sfreq, tmin, self.origins = recording.sfreq, recording.tmin, recording.epochs[:, 0]
-        self.lengths = intervals.lengths(recording.epochs)
-        longest, fastest = int(self.lengths.max()), max(wavelets, key=lambda w: w.freq)
+    def arrange(self, bands: list[Filter]) -> None:
+        sfreq, tmin = self.recording.sfreq, self.recording.tmin
+        longest = int(intervals.lengths(self.recording.epochs).max())
         if self.asked is None:
-            offsets = np.arange(fastest.margin, longest - fastest.margin)
+            fastest = bands[0] if isinstance(bands[0], Bin) else min(bands, key=lambda b: b.sigma)
+            offsets = np.arange(fastest.margins[0], longest - fastest.margins[1])
             # Counted from the event, so that time zero is among them.
             self.offsets = offsets[(offsets + round(tmin * sfreq)) % fastest.stride == 0]
             self.offsets = self.offsets if len(self.offsets) else offsets[:1]
@@ -106,34 +131,38 @@ class _Instants(Times):
                     f"times hold {listing(f'{time:g}' for time in outside)}."
                 )
             self.offsets = np.array(list(dict.fromkeys(nearest.astype(np.int64).tolist())))
-        self.times = (tmin + self.offsets / sfreq).round(12)
+        self.set_times((tmin + self.offsets / sfreq).round(12))
 
-        if open_below:
-            wavelets = self._supported(wavelets, segments, 2) or wavelets[-1:]
-        for wavelet in wavelets:
-            if not self._supported([wavelet], segments, 2):
-                raise ValueError(
-                    f"{wavelet.freq:g} Hz needs {wavelet.margin / sfreq:.3g} s of clean signal on "
-                    "both sides, which two epochs have at none of the times. Use longer epochs, "
-                    "raise the lowest frequency or lower n_cycles."
-                )
-        return wavelets
+    def ample(self, request: Request) -> int:
+        return 2
 
-    def pools(self, wavelet: Wavelet, segments: Indices) -> Pools:
+    def pools(self, band: Filter, segments: Indices) -> Pools:
+        trials, (before, after) = self.trials, band.margins
         # Epoch by epoch, so that neighbouring coefficients read the same part of the signal.
-        samples = self.origins[:, None] + self.offsets
+        samples = trials.spans[:, :1] + self.offsets
         starts, stops = segments.T
         around = np.maximum(starts.searchsorted(samples, "right") - 1, 0)
         clean = (
-            (self.offsets < self.lengths[:, None])
-            & (samples >= starts[around] + wavelet.margin)
-            & (samples < stops[around] - wavelet.margin)
+            (samples < trials.spans[:, 1:])
+            & (samples >= starts[around] + before)
+            & (samples < stops[around] - after)
         )
-        rows, counts = np.cumsum(clean).reshape(clean.shape) - 1, clean.sum(axis=0)
-        own = segments.take(around[clean], axis=0)
-        grid = Grid(own, samples[clean], np.ones(len(own), np.int64), 1)
-        return Pools(grid, rows.T[clean.T], np.cumsum(counts) - counts, counts)
+        rows = np.cumsum(clean).reshape(clean.shape) - 1
+        members = [trials.conditions == condition for condition in range(trials.n_conditions)]
+        counts = np.concatenate([clean[own].sum(axis=0) for own in members])
+        order = np.concatenate([rows[own].T[clean[own].T] for own in members])
+        return Pools(Grid.at(samples[clean], segments.take(around[clean], axis=0)), counts, order)
 
-    def warn_of_few(self, wavelets: list[Wavelet], n_samples: Indices) -> None:
-        if (most := n_samples.max()) < _FEW_EPOCHS:
-            warn(f"With {most} epochs, coupling across them is mostly chance.")
+    def refusal(self, band: Filter, name: str) -> str:
+        remedy = "raise the lowest frequency or lower n_cycles"
+        if isinstance(band, Bin):
+            name, remedy = "A window", "or give the transform a shorter window"
+        return (
+            f"{name} needs {band.margins[0] / self.recording.sfreq:.3g} s of clean signal on both "
+            f"sides, which two epochs have at none of the times. Use longer epochs, {remedy}."
+        )
+
+    def warn_of_few(self, request: Request, bands: list[Filter], n_samples: Indices) -> None:
+        if (most := n_samples.max(axis=(1, 2)).min()) < _FEW_EPOCHS:
+            whose = " of a condition" * bool(self.task.by)
+            warn(f"With {most} epochs{whose}, coupling across them is mostly chance.")

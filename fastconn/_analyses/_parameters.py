@@ -31,6 +31,22 @@ seeds : names | channel types | indices, optional
     Compute only these nodes against all.
 source : Beamformer | MinimumNorm | Linear, optional
     A model from `fastconn.source`, whose nodes take the place of the channels.
+by : str, optional
+    "event" for a leading ``condition`` dimension, from the epochs' event types or the annotations
+    of a continuous recording. Or a column of the epochs' metadata; or "epoch" for each epoch.
+tmin, tmax : float, optional
+    The time window to use, in seconds: on the epochs' own axis, or from each annotation that
+    `by` selects. Both ends count.
+baseline : (float, float), optional
+    Its start and end, in seconds. It adds ``<measure>_change``, the value less that of the
+    baseline, and ``power_change`` in dB.
+remove_evoked : bool
+    Whether to subtract the mean of the epochs first, for each condition. Induced coupling is left.
+reg : float
+    What ``partial_coh`` adds to the diagonal of the coherency before it inverts it.
+absolute : bool
+    Whether orthogonalized envelope correlations drop the sign of each direction, as
+    MNE-Connectivity does by default.
 n_cycles : float
     The wavelet's width. Its Gaussian has ``sigma = n_cycles / (2 pi freq)`` seconds, and 5.83
     gives bands of half an octave.

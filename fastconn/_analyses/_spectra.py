@@ -1,42 +1,131 @@
-"""What analyses within a frequency give beside their measures: power, mixing and counts."""
+"""What analyses within a frequency fill: measures, flags, power, mixing and counts."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._core import Floats, Indices
-from .._measures import Findings, Measure, lag_based, warn_of_copies
-from .._results import PAIR
-from .._transforms import Filter, Grid, Stream
+from .._core import Floats, Indices, Mask, Precision
+from .._measures import TABLE, Measure, fill_stacks, lag_based, warn_of_copies, warn_of_optional
+from .._nulls import Rotations, Test
+from .._results import PAIR, Quantity
+from .._runtime import Advance, ignore
+from .._transforms import Filter, Grid, Stream, SubsetStream
 from ._pipeline import Job
 
 
+def tested_by(measures: list[Measure], test: Test | None) -> dict[str, Measure]:
+    """Return the measure whose test serves each. A phase has no size, but its coherence has."""
+    if test and (
+        whole := [measure.name for measure in measures if measure.whole and not measure.optional]
+    ):
+        raise ValueError(
+            f"Rotating a target changes what all other nodes explain of it, so {whole[0]} has no "
+            "test. Ask for it in a call without alpha."
+        )
+    pairwise = [measure for measure in measures if test and not measure.whole]
+    return {m.name: TABLE["coh"] if m.name == "phase" else m for m in pairwise}
+
+
 class Spectra:
-    def __init__(self, job: Job, *shape: int) -> None:
-        """`shape` is that of the bands, and of the times if there are any."""
-        self.job, self.power = job, np.full((*shape, len(job.nodes)), np.nan)
+    """Everything has the `shape` (conditions, bands, times), and is filled by flat indices."""
+
+    def __init__(
+        self,
+        job: Job,
+        bands: Sequence[Filter],
+        shape: tuple[int, int, int],
+        measures: list[Measure],
+        tested: dict[str, Measure],
+        dtype: Precision,
+    ) -> None:
+        self.job, self.bands, self.shape, self.dtype = job, bands, shape, dtype
+        self.asked, self.tested, size = measures, tested, int(np.prod(shape))
+        chosen = dict.fromkeys([*measures, *tested.values()])
+        self.values = {measure: np.empty((size, *job.pairs), dtype) for measure in chosen}
+        self.flags = {measure: np.zeros((size, *job.pairs), bool) for measure in tested.values()}
+        self.power = np.full((size, len(job.nodes)), np.nan)
+        self.n_samples = np.zeros(size, np.int64)
+        self.bandwidths = np.array([band.noise_bandwidth for band in bands])
         self.mixing: Floats | None = None
         self.copies: list[Indices] = []
 
-    def project(self, index: int, band: Filter, grid: Grid | None = None) -> Stream:
-        """Return the nodes' coefficients, and note how their sources mix."""
-        projected = self.job.project(band, grid)
-        if (mixing := projected.mixing(self.job.seeds)) is not None:
-            if self.mixing is None:
-                self.mixing = np.empty((len(self.power), *mixing.shape[1:]), self.job.dtype)
-            self.mixing[index] = mixing[0]
-        return projected.stream
+    def places(self, cells: Indices, bands: Indices) -> Indices:
+        """Return flat indices ``(cells, bands)``. A cell is a condition at a time."""
+        conditions, times = np.divmod(cells[:, None], self.shape[2])
+        return np.asarray(np.ravel_multi_index((conditions, bands, times), self.shape))
 
-    def add(self, where: Any, band: Filter, stream: Stream, found: Findings) -> None:
-        self.power[where] = found.power * stream.unit**2 / band.noise_bandwidth
+    def project(self, bands: Indices, grid: Grid | None, basis: Grid | None) -> Stream:
+        """Return the nodes' coefficients in those bands, and note how their sources mix."""
+        found = self.job.projector.stack([self.bands[i] for i in bands], grid, basis=basis)
+        if (mixing := found.mixing(self.job.seeds)) is not None:
+            if self.mixing is None:
+                self.mixing = np.empty((len(self.bands), *self.job.pairs), self.dtype)
+            self.mixing[bands] = mixing
+        return found.stream
+
+    def fill(self, stream: Stream, into: Indices, advance: Advance = ignore) -> None:
+        """Compute each group of the stream."""
+        measures, stacks = list(self.values), list(self.values.values())
+        found = fill_stacks(stream, self.job.seeds, measures, stacks, into, advance)
+        bandwidths = self.bandwidths[into // self.shape[2] % self.shape[1], None]
+        self.power[into] = found.power * stream.layout.gather(stream.unit) ** 2 / bandwidths
         if len(found.copies):
             self.copies.append(np.unique(found.copies, axis=0))
 
-    def keep(self, dims: tuple[str, ...], n_samples: ArrayLike, measures: list[Measure]) -> None:
-        job = self.job
-        warn_of_copies(self.copies, job.nodes, lag_based(measures))
+    def flag(self, test: Test, stream: Stream, at: int, band: Filter, grid: Grid) -> None:
+        """Test what was filled from this stream, which has one group and lies on `grid`."""
+        job, matrices = self.job, [self.values[measure][at] for measure in self.flags]
+        own = stream if job.seeds is None else SubsetStream(stream, job.seeds)
+        rotations = Rotations(grid, band.freq, job.recording, band.sigma)
+        found = test.significant(own, stream, list(self.flags), matrices, (band.freq,), rotations)
+        for flags, passed in zip(self.flags.values(), found, strict=True):
+            flags[at] = passed
+
+    def keep(self, dims: tuple[str | None, str, str | None], baseline: Mask | None) -> None:
+        """Hand all to the job. Of an axis that has no name in `dims`, the first entry is kept."""
+        job, named = self.job, tuple(filter(None, dims))
+        shown = tuple(slice(None) if dim else 0 for dim in dims)
+
+        def shaped(flat: Any) -> Any:
+            return flat.reshape(*self.shape, *flat.shape[1:])
+
+        warn_of_copies(self.copies, job.nodes, lag_based(self.asked))
+        for measure in self.asked:
+            self.values[measure][self.n_samples < 2] = np.nan
+            job.keep(measure.name, (*named, *PAIR), shaped(self.values[measure])[shown])
+        warn_of_optional(self.values)
+        for name, measure in self.tested.items():
+            job.keep(f"{name}_significant", (*named, *PAIR), shaped(self.flags[measure])[shown])
         if self.mixing is not None:
-            job.keep("mixing", (dims[0], *PAIR), self.mixing)
-        job.keep("power", (*dims, "node"), self.power)
-        job.keep("n_samples", dims, n_samples)
+            job.keep("mixing", (dims[1], *PAIR), self.mixing)
+        job.keep("power", (*named, "node"), shaped(self.power)[shown])
+        job.keep("n_samples", named, shaped(self.n_samples)[shown])
+        if baseline is None:
+            return
+        for measure in self.asked:
+            known, name = Quantity.named(measure.name), f"{measure.name}_change"
+            change = _change(shaped(self.values[measure]), baseline, cyclic=known.cyclic)
+            quantity = known.contrast(f"{known.long_name}, change from baseline")
+            quantity = replace(quantity, kind=known.kind, units=known.units, measure=name)
+            job.keep(name, (*named, *PAIR), change[shown], quantity)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            power = shaped(self.power)
+            decibels = 10 * np.log10(power / _mean(power[:, :, baseline]))
+        quantity = Quantity("Power, change from baseline", signed=True, units="dB")
+        job.keep("power_change", (*named, "node"), decibels[shown], quantity)
+
+
+def _mean(values: Any) -> Any:
+    """The mean over the times that are defined."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        total = values.sum(axis=2, where=known, keepdims=True)
+        return total / known.sum(axis=2, dtype=np.float32, keepdims=True)
+
+
+def _change(values: Floats, baseline: Mask, *, cyclic: bool) -> Any:
+    if cyclic:
+        return np.angle(np.exp(1j * values) * _mean(np.exp(-1j * values[:, :, baseline])))
+    return values - _mean(values[:, :, baseline])

@@ -1,20 +1,23 @@
 """Coupling in sliding windows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from .._core import Indices
-from .._measures import look_up
+from .._measures import DEFAULT_MEASURES
 from .._projection import SourceModel
 from .._recordings import Data, Picks, Recording, intervals
 from .._runtime import positive, warn
-from .._transforms import FEW_SAMPLES, Freqs, Morlet, Wavelet, as_span_or_freqs, hertz
+from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
-from ._over_time import Pools, Times, over_time
 from ._pipeline import Job
+from ._pooling import Pooling, Pools, pooled
+from ._request import Request
+from ._trials import Baseline, Task, samples_within
 
 
 def _methods(result: xr.Dataset) -> list[str]:
@@ -27,16 +30,21 @@ def _methods(result: xr.Dataset) -> list[str]:
 def time_resolved(
     data: Data,
     freqs: Freqs = None,
-    measures: str | Iterable[str] = ("wpli", "oaec_log"),
+    measures: str | Iterable[str] = DEFAULT_MEASURES,
     *,
     window: float,
     hop: float | None = None,
+    transform: TransformLike = "morlet",
+    baseline: Baseline = None,
+    remove_evoked: bool = False,
     sfreq: float | None = None,
     picks: Picks | None = None,
     seeds: Picks | None = None,
     source: SourceModel | None = None,
-    n_cycles: float = 5.83,
+    n_cycles: float | Sequence[float] = 5.83,
     step: float = 0.5,
+    reg: float = 0,
+    absolute: bool = False,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -45,17 +53,20 @@ def time_resolved(
 
     The recording is filtered once, and each window pools the samples that lie in it. With epochs,
     the windows slide along their time axis, and pool all of them. A beamformer's filters are the
-    same for all windows.
+    same for all windows. The windows of `Fourier` and `Multitaper` lie wholly inside a sliding
+    one; on epochs, they are by default as long as it is.
 
     Parameters
     ----------
-    freqs : array of float, optional
+    freqs : array of float | slice, optional
         In Hz. By default four per octave from 1 to 128 Hz, cut to what the sampling rate and the
         window support.
     window : float
         The length of a window, in seconds.
     hop : float, optional
         The time from one window to the next, in seconds. By default half a window.
+    n_cycles : float | array of float
+        The wavelet's width, for all frequencies or for each. See `Morlet`.
 
     Returns
     -------
@@ -63,66 +74,87 @@ def time_resolved(
         A variable ``(freq, time, seed, target)`` per measure, ``power (freq, time, node)`` and
         ``n_samples (freq, time)``. ``time`` is the centre of each window. A window with fewer
         than two clean samples is NaN.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 6000))
+    >>> course = fc.time_resolved(signals, [10], "wpli", window=10, hop=10, sfreq=200)
+    >>> course.time.values.tolist()
+    [5.0, 15.0, 25.0]
     """
-    asked, wanted, transform = look_up(measures), as_span_or_freqs(freqs), Morlet(n_cycles, step)
-    windows = _Windows(window, hop)
+    request = Request(freqs, measures, transform, n_cycles, step, reg, absolute)
+    windows = _Windows(Task(baseline=baseline, remove_evoked=remove_evoked), window, hop)
     job = Job("time_resolved", data, sfreq, picks, source, seeds, dtype, n_threads, progress)
-    return over_time(job, windows, transform, wanted, asked)
+    return pooled(job, windows, request)
 
 
-class _Windows(Times):
+class _Windows(Pooling):
     remedy = "fewer frequencies or a longer hop"
 
-    def __init__(self, window: float, hop: float | None) -> None:
+    def __init__(self, task: Task, window: float, hop: float | None) -> None:
+        super().__init__(task)
         self.window = positive("window", window)
         self.hop = self.window / 2 if hop is None else positive("hop", hop)
 
-    def describe(self) -> dict[str, float]:
-        return {"window": self.window, "hop": self.hop}
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"window": self.window, "hop": self.hop}
 
-    def check(self, recording: Recording) -> None:
+    def open(self, recording: Recording) -> None:
+        super().open(recording)
         sfreq, longest = recording.sfreq, intervals.lengths(recording.epochs).max()
-        if round(self.window * sfreq) > longest:
+        self.length = round(self.window * sfreq)
+        if self.length > longest:
             raise ValueError(
                 f"window is {self.window:g} s, but the signal lasts only {longest / sfreq:g} s. "
                 "Give window and hop in seconds."
             )
         if self.hop * sfreq < 1 - 1e-9:
             raise ValueError(f"hop must be at least a sample, {1 / sfreq:g} s, not {self.hop:g} s.")
-
-    def plan(
-        self, recording: Recording, segments: Indices, wavelets: list[Wavelet], open_below: bool
-    ) -> list[Wavelet]:
-        sfreq, self.origins = recording.sfreq, recording.epochs[:, 0]
-        self.length = round(self.window * sfreq)
-        last = intervals.lengths(recording.epochs).max() - self.length
+        last = longest - self.length
         starts = np.round(np.arange(0, last + 1, self.hop * sfreq)).astype(np.int64)
         self.starts = starts[starts <= last]
-        self.times = recording.tmin + (self.starts + self.length / 2) / sfreq
+        self.set_times(recording.tmin + (self.starts + self.length / 2) / sfreq, self.window / 2)
 
-        if open_below:
-            wavelets = self._supported(wavelets, segments, FEW_SAMPLES) or wavelets[-1:]
-        for wavelet in wavelets:
-            if not self._supported([wavelet], segments, 2):
-                raise ValueError(
-                    f"At {wavelet.freq:g} Hz, samples lie {wavelet.stride / sfreq:.3g} s apart, "
-                    f"and no window of {self.window:g} s holds two. Lengthen the window, or raise "
-                    "the lowest frequency."
-                )
-        return wavelets
+    def epochs(self) -> Indices:
+        return intervals.as_segments([0, self.length])
 
-    def pools(self, wavelet: Wavelet, segments: Indices) -> Pools:
-        samples = wavelet.grid(segments).samples()
-        within = samples - self.origins[self.origins.searchsorted(samples, "right") - 1]
+    def pools(self, band: Filter, segments: Indices) -> Pools:
+        origins = self.recording.epochs[:, 0]
+        if isinstance(band, Bin):
+            starts = (self.starts[:, None] + origins).reshape(-1, 1)
+            bounds = np.tile(self.recording.epochs, (len(self.starts), 1))
+            windows = (starts + np.array([0, self.length])).clip(bounds[:, :1], bounds[:, 1:])
+            grid, owners = samples_within(band, segments, bounds, windows)
+            counts = np.bincount(owners // len(origins), grid.counts, len(self.starts))
+            # Sliding windows that overlap share some of their Fourier windows.
+            samples, first, order = np.unique(grid.samples(), True, True)
+            shared = Grid.at(samples, grid.each(grid.segments)[first])
+            return Pools(shared, counts.astype(np.int64), order, basis=shared)
+        samples = band.grid(segments).samples()
+        within = samples - origins[origins.searchsorted(samples, "right") - 1]
         order = np.argsort(within, kind="stable")
         firsts, stops = within[order].searchsorted([self.starts, self.starts + self.length])
-        return Pools(None, order, firsts, stops - firsts)
+        return Pools(None, stops - firsts, order, firsts)
 
-    def warn_of_few(self, wavelets: list[Wavelet], n_samples: Indices) -> None:
-        if sparse := [
-            w.freq for w, n in zip(wavelets, n_samples, strict=True) if n.max() < FEW_SAMPLES
-        ]:
+    def refusal(self, band: Filter, name: str) -> str:
+        sfreq = self.recording.sfreq
+        if isinstance(band, Bin):
+            return (
+                f"No window of {self.window:g} s holds two of the transform's own, which last "
+                f"{band.windows.length / sfreq:.4g} s. Lengthen the one, or shorten the other."
+            )
+        return (
+            f"At {name}, samples lie {band.stride / sfreq:.3g} s apart, and no window of "
+            f"{self.window:g} s holds two. Lengthen the window, or raise the lowest frequency."
+        )
+
+    def warn_of_few(self, request: Request, bands: list[Filter], n_samples: Indices) -> None:
+        transform, most = request.transform, n_samples.max(axis=(0, 2))
+        if sparse := [band for band, n in zip(bands, most, strict=True) if n < transform.few]:
+            remedy = (
+                "shorten the transform's" if isinstance(bands[0], Bin) else "higher frequencies"
+            )
             warn(
-                f"Windows hold fewer than {FEW_SAMPLES} samples at {hertz(sparse)}, so coupling "
-                "there is mostly chance. Use longer windows or higher frequencies."
+                f"Windows hold fewer than {transform.few} samples at {transform.listing(sparse)}, "
+                f"so coupling there is mostly chance. Use longer windows or {remedy}."
             )

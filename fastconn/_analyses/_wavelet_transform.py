@@ -1,6 +1,6 @@
 """From the user's data to wavelet bands."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from numpy.typing import DTypeLike
@@ -27,6 +27,12 @@ class Band:
         Indices into the recording. Epochs count as laid end to end.
     coefs : numpy.ndarray, shape (nodes, samples)
         Complex, in the input's unit: a cosine of amplitude 1 gives magnitude 1.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 1000))
+    >>> [band.freq for band in fc.wavelet_transform(signals, [10, 20], sfreq=200)]
+    [10.0, 20.0]
     """
 
     freq: float
@@ -42,7 +48,7 @@ def wavelet_transform(
     *,
     sfreq: float | None = None,
     picks: Picks | None = None,
-    n_cycles: float = 5.83,
+    n_cycles: float | Sequence[float] = 5.83,
     step: float = 0.5,
     dtype: DTypeLike = "float32",
     n_threads: int | None = None,
@@ -57,11 +63,20 @@ def wavelet_transform(
     ----------
     freqs : array of float
         In Hz.
+    n_cycles : float | array of float
+        The wavelet's width, for all frequencies or for each. See `Morlet`.
 
     Returns
     -------
     iterator of Band
         In the order of `freqs`.
+
+    Examples
+    --------
+    >>> cosine = np.cos(2 * np.pi * 10 * np.arange(1000) / 200)[None]
+    >>> (band,) = fc.wavelet_transform(cosine, [10], sfreq=200)
+    >>> round(float(abs(band.coefs).mean()), 2)
+    1.0
     """
     wanted, transform = as_span_or_freqs(freqs), Morlet(n_cycles, step)
 

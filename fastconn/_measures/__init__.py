@@ -1,4 +1,13 @@
 """Sums over pairs, to values: the table of measures, and their formulas."""
 
-from ._evaluate import Findings, fill_matrices, fill_stacks, lag_based, needs_of, warn_of_copies
-from ._table import MEASURES, TABLE, Measure, Symmetry, look_up
+from ._evaluate import (
+    fill_matrices,
+    fill_stacks,
+    lag_based,
+    needs_of,
+    warn_of_copies,
+    warn_of_optional,
+)
+from ._partial import require_enough_samples
+from ._slope import phase_slopes
+from ._table import DEFAULT_MEASURES, MEASURES, TABLE, Measure, Symmetry, look_up, settings_of

@@ -19,26 +19,28 @@ def aec_log(m: PairMeans) -> Floats:
     return covariance / np.sqrt(_log_variance(m, m.seed) * _log_variance(m, m.target))
 
 
-def oaec(m: PairMeans) -> Floats:
+def oaec(m: PairMeans, absolute: bool = False) -> Floats:
     # |x| times |L| / |x| is |L|, which is summed already.
     forth = m.abs_lag - (1 + m.seed.amp) * m.target_orth
     back = m.abs_lag - (1 + m.target.amp) * m.seed_orth
-    return (
-        _with_envelope(m, m.seed, forth, m.target_orth, m.target_orth2)
-        + _with_envelope(m, m.target, back, m.seed_orth, m.seed_orth2)
-    ) / 2
+    return _both_ways(
+        _with_envelope(m, m.seed, forth, m.target_orth, m.target_orth2),
+        _with_envelope(m, m.target, back, m.seed_orth, m.seed_orth2),
+        absolute,
+    )
 
 
-def oaec_regression(m: PairMeans) -> Floats:
+def oaec_regression(m: PairMeans, absolute: bool = False) -> Floats:
     forth = m.target_rest_amp - m.seed.amp * m.target_rest
     back = m.seed_rest_amp - m.target.amp * m.seed_rest
-    return (
-        _with_envelope(m, m.seed, forth, m.target_rest, m.target_rest2)
-        + _with_envelope(m, m.target, back, m.seed_rest, m.seed_rest2)
-    ) / 2
+    return _both_ways(
+        _with_envelope(m, m.seed, forth, m.target_rest, m.target_rest2),
+        _with_envelope(m, m.target, back, m.seed_rest, m.seed_rest2),
+        absolute,
+    )
 
 
-def oaec_log(m: PairMeans) -> Floats:
+def oaec_log(m: PairMeans, absolute: bool = False) -> Floats:
     lag_variance = m.log_lag2 - m.log_lag**2
 
     def one_way(node: NodeMeans, product: Floats) -> Floats:
@@ -47,7 +49,13 @@ def oaec_log(m: PairMeans) -> Floats:
         other = m.remainder(lag_variance - 2 * shared + own, m.log_lag2 + node.log2 + _LOG_ERROR)
         return (shared - own) / np.sqrt(own * other)
 
-    return (one_way(m.seed, m.log_lag_seed) + one_way(m.target, m.log_lag_target)) / 2
+    return _both_ways(
+        one_way(m.seed, m.log_lag_seed), one_way(m.target, m.log_lag_target), absolute
+    )
+
+
+def _both_ways(forth: Floats, back: Floats, absolute: bool) -> Floats:
+    return (np.abs(forth) + np.abs(back) if absolute else forth + back) / 2
 
 
 def _amp_variance(m: PairMeans, node: NodeMeans) -> Floats:

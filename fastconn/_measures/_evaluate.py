@@ -1,12 +1,13 @@
 """From a stream to one matrix per measure."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core import PANEL, Floats, Indices, Mask, count_panels
 from .._core import matrices as kernels
-from .._pairs import Seeds, Sums, accumulate, list_tiles, stack_tiles
+from .._pairs import Seeds, Sums, accumulate, cross_spectra, list_tiles, stack_tiles
 from .._recordings import Nodes
 from .._runtime import Advance, ignore, listing, warn
 from .._transforms import Stream
@@ -52,13 +53,13 @@ def fill_matrices(
     advance: Advance = ignore,
 ) -> Findings:
     """Write each measure to its matrix (seeds, nodes)."""
-    if isinstance(seeds, Stream):
-        # None of these is a target, so the diagonal is defined.
-        seed_nodes = np.full(seeds.n_nodes, -1)
-    else:
-        seed_nodes = np.arange(stream.n_nodes) if seeds is None else seeds
-    tiles = list_tiles(len(seed_nodes), stream.n_nodes, lower=seeds is None)
-    output = _Output(measures, [matrix[None] for matrix in matrices], seed_nodes, seeds is None)
+    stacks = [matrix[None] for matrix in matrices]
+    if not isinstance(seeds, Stream):
+        found = fill_stacks(stream, seeds, measures, stacks, np.zeros(1, np.int64), advance)
+        return Findings(found.power[0], found.copies)
+    tiles = list_tiles(seeds.n_nodes, stream.n_nodes, lower=False)
+    # None of these seeds is a target, so the diagonal is defined.
+    output = _Output(measures, stacks, np.full(seeds.n_nodes, -1), mirrored=False)
     places = np.column_stack([np.zeros(len(tiles), np.int64), tiles])
     return _fill(stream, seeds, tiles, places, output, advance)
 
@@ -75,6 +76,8 @@ def fill_stacks(
 
     The groups are one set of nodes to the kernels, which sum only the tiles within a group.
     """
+    if any(measure.whole for measure in measures):
+        return _fill_whole(stream, seeds, measures, stacks, into, advance)
     layout = stream.layout
     n_nodes, n_groups = layout.group_size, layout.n_groups
     n_seeds = n_nodes if seeds is None else len(seeds)
@@ -90,6 +93,15 @@ def fill_stacks(
     return Findings(layout.gather(found.power), found.copies % layout.pitch)
 
 
+def warn_of_optional(values: dict[Measure, Floats]) -> None:
+    for measure, matrices in values.items():
+        if measure.optional and matrices.shape[-1] > 1 and np.isnan(matrices).all():
+            warn(
+                f"{measure.name} is NaN, because there are fewer independent signals or samples "
+                "than nodes. Ask for it alone, to be told the cure."
+            )
+
+
 def warn_of_copies(copies: list[Indices], nodes: Nodes, affected: list[str]) -> None:
     if any(map(len, copies)):
         names, pairs = nodes.names, np.unique(np.concatenate(copies), axis=0).tolist()
@@ -98,6 +110,31 @@ def warn_of_copies(copies: list[Indices], nodes: Nodes, affected: list[str]) -> 
             f"{listing(f'({names[a]}, {names[b]})' for a, b in pairs)}. With no lag between them, "
             f"they are NaN in {', '.join(affected)}."
         )
+
+
+def _fill_whole(
+    stream: Stream,
+    seeds: Indices | None,
+    measures: list[Measure],
+    stacks: list[Floats],
+    into: Indices,
+    advance: Advance,
+) -> Findings:
+    """Fill the measures that need the cross-spectrum of all nodes, and then any others."""
+    whole = {m: stack for m, stack in zip(measures, stacks, strict=True) if m.whole}
+    rest = {m: stack for m, stack in zip(measures, stacks, strict=True) if not m.whole}
+    spectra = cross_spectra(stream, advance=ignore if rest else advance, in_units=False)
+    enough = stream.n_samples * stream.n_tapers >= stream.layout.group_size
+    rows = slice(None) if seeds is None else seeds
+    for measure, stack in whole.items():
+        for at, spectrum in zip(into, spectra, strict=True):
+            stack[at] = np.nan
+            with suppress(*[ValueError] * measure.optional):
+                if enough and np.isfinite(spectrum).all():
+                    stack[at] = measure.formula(spectrum)[rows]
+    if rest:
+        return fill_stacks(stream, seeds, list(rest), list(rest.values()), into, advance)
+    return Findings(spectra.diagonal(axis1=1, axis2=2).real, np.empty((0, 2), np.int64))
 
 
 def _fill(

@@ -22,6 +22,11 @@ def phase(m: PairMeans) -> Floats:
     return np.arctan2(m.lag, m.real)
 
 
+def lagged_coh(m: PairMeans) -> Floats:
+    product = m.seed.power * m.target.power
+    return np.abs(m.lag) / np.sqrt(m.remainder(product - m.real**2, of=product))
+
+
 def plv(m: PairMeans) -> Floats:
     return np.sqrt(m.unit_real**2 + m.unit_lag**2)
 
@@ -40,6 +45,10 @@ def ppc(m: PairMeans) -> Floats:
 
 def pli(m: PairMeans) -> Floats:
     return np.abs(m.sign)
+
+
+def pli2_unbiased(m: PairMeans) -> Floats:
+    return (m.n * m.sign**2 - 1) / (m.n - 1)
 
 
 def dpli(m: PairMeans) -> Floats:

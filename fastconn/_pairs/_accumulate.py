@@ -31,6 +31,9 @@ _WORK_PER_CALL = 2**19
 _NEIGHBOURS = 4
 _SLOPES = {"target_slope": "seed", "seed_slope": "target"}
 
+#: The sums that windows with several tapers have.
+TAPERED_SUMS = frozenset(name for _, _, sums in tapers.PASSES for name in sums)
+
 Pass = tuple[int, tuple[int, ...], tuple[str, ...]]
 #: All the targets, some of them, or the nodes of another stream at the same samples.
 Seeds = Indices | Stream | None

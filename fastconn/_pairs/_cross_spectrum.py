@@ -12,14 +12,15 @@ _FLOAT64 = np.dtype(np.float64)
 
 def real_cross_spectra(stream: Stream) -> Floats:
     """Return per group the mean of ``Re(x conj y)`` in the input's units, summed in float64."""
-    return _mean_products(stream, ["real"], _FLOAT64, ignore)[0]
+    return _mean_products(stream, ["real"], _FLOAT64, ignore, stream.unit)[0]
 
 
 def cross_spectra(
-    stream: Stream, dtype: Precision = _FLOAT64, advance: Advance = ignore
+    stream: Stream, dtype: Precision = _FLOAT64, advance: Advance = ignore, *, in_units: bool = True
 ) -> Complexes:
-    """Return per group the mean of ``x conj y`` in the input's units, summed in `dtype`."""
-    real, lag = _mean_products(stream, ["real", "lag"], dtype, advance)
+    """Return per group the mean of ``x conj y`` in the input's units or the stream's."""
+    unit = stream.unit if in_units else np.ones(stream.n_nodes)
+    real, lag = _mean_products(stream, ["real", "lag"], dtype, advance, unit)
     return real + 1j * lag
 
 
@@ -36,14 +37,14 @@ def untile(values: Floats, tiles: Indices, n_nodes: int, sign: int) -> Floats:
 
 
 def _mean_products(
-    stream: Stream, names: list[str], dtype: Precision, advance: Advance
+    stream: Stream, names: list[str], dtype: Precision, advance: Advance, unit: Floats
 ) -> list[Floats]:
     n_groups, n_nodes = stream.layout.n_groups, stream.layout.group_size
     own = list_tiles(n_nodes, n_nodes, lower=True)
     sums = accumulate(
         stream, None, stack_tiles(own, n_nodes, n_nodes, n_groups), names, dtype, advance
     )
-    unit, means = stream.layout.gather(stream.unit / sums.scale), sums.means()
+    unit, means = stream.layout.gather(unit / sums.scale), sums.means()
     units = unit[:, :, None] * unit[:, None, :]
     return [
         untile(getattr(means, name).reshape(n_groups, -1, PANEL, PANEL), own, n_nodes, sign) * units

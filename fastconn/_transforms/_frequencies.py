@@ -73,16 +73,16 @@ def _as_span(freqs: slice) -> Span:
     return Span(fmin, fmax)
 
 
-def as_freqs(freqs: ArrayLike) -> Floats:
+def as_freqs(freqs: ArrayLike, name: str = "freqs") -> Floats:
     values = np.atleast_1d(freqs)
     if values.dtype.kind not in "iuf":
-        raise TypeError(f"freqs must be numbers in Hz, not {freqs!r}.")
+        raise TypeError(f"{name} must be numbers in Hz, not {freqs!r}.")
     if values.ndim != 1 or not values.size:
-        raise ValueError(f"freqs must be a flat list that is not empty, not {freqs!r}.")
+        raise ValueError(f"{name} must be a flat list that is not empty, not {freqs!r}.")
     if len(wrong := values[~(np.isfinite(values) & (values > 0))]):
-        raise ValueError(f"freqs must be finite and above zero, but hold {listing(wrong)}.")
+        raise ValueError(f"{name} must be finite and above zero, but hold {listing(wrong)}.")
     if twice := repeated(values):
-        raise ValueError(f"freqs hold {listing(twice)} more than once.")
+        raise ValueError(f"{name} hold {listing(twice)} more than once.")
     return values.astype(float)
 
 

@@ -1,5 +1,6 @@
 """How a stream's lanes and rows are shared out among bins, times and tapers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +40,7 @@ class Layout:
         """Turn a value per lane into ``(groups, nodes)``."""
         return lanes.reshape(self.n_groups, -1)[:, : self.group_size]
 
-    def repeated(self, group: int, times: int = 1) -> "Layout":
-        """Return the layout of one of the groups, so many times over."""
-        lagless = tuple(range(times)) if group in self.lagless else ()
-        return replace(self, n_groups=times, lagless=lagless)
+    def take(self, groups: Sequence[int]) -> "Layout":
+        """Return the layout of these groups, which may repeat."""
+        lagless = tuple(place for place, group in enumerate(groups) if group in self.lagless)
+        return replace(self, n_groups=len(groups), lagless=lagless)

@@ -174,7 +174,7 @@ class StoredStream(Stream):
         """Return one of the groups, without a copy of its coefficients."""
         one, layout = copy(self), self.layout
         one.unit, one.noise = layout.gather(self.unit)[index], layout.gather(self.noise)[index]
-        one.layout, one.whole = layout.repeated(index), _panels(self.whole, layout, index)
+        one.layout, one.whole = layout.take([index]), _panels(self.whole, layout, index)
         return one
 
 
@@ -194,15 +194,15 @@ class SubsetStream(Stream):
 
 
 class StackedStream(Stream):
-    """Groups of a stored band's samples side by side."""
+    """Sets of a stored stream's samples side by side, each with all of its groups."""
 
     def __init__(self, stored: StoredStream, samples: Indices) -> None:
-        """`samples` is ``(samples, groups)``."""
-        self.stored, n_tapers = stored, stored.n_tapers
-        layout = stored.layout.repeated(0, samples.shape[1])
+        """`samples` is ``(samples, sets)``."""
+        self.stored, own, n_tapers = stored, stored.layout, stored.n_tapers
+        layout = own.take(groups := [*range(own.n_groups)] * samples.shape[1])
         rows = samples[:, None] * n_tapers + np.arange(n_tapers)[:, None]
-        self.rows = np.ascontiguousarray(rows.reshape(-1, layout.n_groups))
-        unit, noise = layout.spread(stored.unit), layout.spread(stored.noise)
+        self.rows = np.ascontiguousarray(rows.reshape(-1, samples.shape[1]))
+        unit, noise = (layout.spread(own.gather(v)[groups]) for v in (stored.unit, stored.noise))
         super().__init__(len(samples), stored.dtype, unit, noise, stored.n_threads, layout)
 
     def fill(self, start: int, block: Floats) -> None:

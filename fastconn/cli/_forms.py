@@ -108,6 +108,7 @@ _FORMS: list[tuple[Any, Any]] = [
     (float | Sequence[float], _cycles),
     (tuple[float, float], tuple[float, float]),
     (ArrayLike, list[float]),
+    (ArrayLike | slice, list[float]),
     (DTypeLike, str),
     (Picks, list[str]),
     (RandomState, int),

@@ -30,7 +30,7 @@ def mixed():
 
 def test_the_reference_covers_the_table(mixed):
     assert list(mixed[1]) == ALL
-    assert len(ALL) == 16
+    assert len(ALL) == 18
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -65,7 +65,11 @@ def test_sizes_around_tiles(rng, simd, shape):
 
 def test_no_measure_pays_for_a_pass_that_it_does_not_need():
     counts = {name: len(_accumulate.choose_passes(row.needs)) for name, row in TABLE.items()}
-    assert {name for name, n in counts.items() if n > 1} == {"ciplv", "oaec_regression"}
+    assert {name for name, n in counts.items() if n > 1} == {
+        "lagged_coh",
+        "ciplv",
+        "oaec_regression",
+    }
 
 
 def test_blocks_and_batches_do_not_matter(mixed, monkeypatch):
@@ -87,7 +91,7 @@ def test_same_bits_for_any_thread_count(rng, simd, dtype):
 
 
 def test_range_and_symmetry_are_as_listed(mixed):
-    result = fc.coupling(mixed[0], ALL)
+    result = fc.coupling(mixed[0], fc.MEASURES, reg=1e-6)
     for name, about in fc.MEASURES.items():
         matrix = result[name].values
         swapped = {"symmetric": matrix, "antisymmetric": -matrix, "complementary": 1 - matrix}

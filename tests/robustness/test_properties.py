@@ -99,7 +99,8 @@ def test_range_and_symmetry(rng, n_nodes, n_samples, common):
     coefs = complex_noise(rng, n_nodes, n_samples)
     coefs += common * complex_noise(rng, n_nodes, 1) * complex_noise(rng, n_samples)
     square, rectangle = fc.coupling(coefs, ALL), fc.coupling(coefs, ALL, seeds=range(n_nodes))
-    for name, (_, (low, high), symmetry) in fc.MEASURES.items():
+    for name in ALL:
+        _, (low, high), symmetry = fc.MEASURES[name]
         matrix = square[name].values
         np.testing.assert_array_equal(np.isnan(matrix), np.eye(n_nodes))
         assert np.float32(low) <= np.nanmin(matrix) <= np.nanmax(matrix) <= np.float32(high)
