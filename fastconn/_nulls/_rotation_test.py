@@ -32,7 +32,7 @@ SERIES = {
     "aec_log": "log",
 }
 # Squares of a mean, less a constant.
-_SQUARED = ("ppc", "wpli2_debiased", "pli2_unbiased", "lagged_coh")
+_SQUARED = ("ppc", "wpli2_debiased", "pli2_unbiased")
 _OF_ENVELOPES = ("aec", "oaec")
 _NULLS = ("pooled", "pairwise", "pooled_any_lag")
 _FEWEST_VALUES = 400

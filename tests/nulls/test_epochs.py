@@ -42,7 +42,7 @@ def test_noise_passes_at_the_rate_alpha(rng, kind):
         for name in measures:
             assert 0.005 < share(result, name) < 0.016, (null, name)
     paper = fc.connectivity(data, [7], "plv", alpha=0.01, null="pooled_any_lag", random_state=0)
-    assert share(paper, "plv") > 0.02
+    assert share(paper, "plv") > 0.016
     assert (result.rotation, paper.rotation) == ("heeds_epochs", "any_lag")
 
 

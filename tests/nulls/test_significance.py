@@ -23,15 +23,15 @@ def share(result, name):
 def test_rotated_sums_are_those_of_rolled_targets(rng, simd, monkeypatch):
     monkeypatch.setattr(_streams, "_BLOCK_VALUES", 1)
     coefs, shifts = complex_noise(rng, 12, 777), np.array([1, 256, 500, 776])
-    tiles, needs = np.zeros((4, 2), int), needs_of(list(TABLE.values()))
+    tiles, needs = np.zeros((4, 2), int), needs_of([TABLE[name] for name in ALL])
     sums = accumulate(
         stream(coefs[5:]), stream(coefs[:5]), tiles, needs, np.dtype(float), shifts=shifts
     )
     for tile, shift in enumerate(shifts):
         expected = reference.measures(np.vstack([coefs[:5], np.roll(coefs[5:], -shift, axis=1)]))
-        for name, measure in TABLE.items():
+        for name in ALL:
             with np.errstate(all="ignore"):
-                ours = measure.formula(sums.means())[tile, :5, :7]
+                ours = TABLE[name].formula(sums.means())[tile, :5, :7]
             np.testing.assert_allclose(ours, expected[name][:5, 5:], atol=1e-9, err_msg=name)
 
 
