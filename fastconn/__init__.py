@@ -26,7 +26,18 @@ from ._analyses import (
 from ._measures import MEASURES
 from ._recordings import Recording, open_recording
 from ._report import report
-from ._results import average_bands, export, load, save, save_table, to_mne, to_networkx, to_table
+from ._results import (
+    average_bands,
+    average_runs,
+    export,
+    load,
+    pool_nodes,
+    save,
+    save_table,
+    to_mne,
+    to_networkx,
+    to_table,
+)
 from ._runtime import DataWarning, info
 from ._tables import read_table
 from ._transforms import Fourier, Hilbert, Morlet, Multitaper, log_freqs
@@ -64,6 +75,7 @@ __all__ = [
     "Recording",
     "__version__",
     "average_bands",
+    "average_runs",
     "connectivity",
     "coupling",
     "cross_frequency",
@@ -75,6 +87,7 @@ __all__ = [
     "open_recording",
     "peak_locked",
     "phase_slope",
+    "pool_nodes",
     "read_table",
     "report",
     "save",

@@ -2,6 +2,7 @@
 
 from ._alignment import Table, categories, numbers, per_node, per_subject
 from ._average_bands import DEFAULT_BANDS, NamedBands, average_bands, band_members
+from ._average_runs import average_runs
 from ._build import describe, new_result
 from ._export import WHOLE, check_suffix, export
 from ._frames import in_brain, to_mni
@@ -12,7 +13,17 @@ from ._lookup import name_of
 from ._netcdf import load, save
 from ._network import to_networkx
 from ._nodes import node_coords, nodes_of, with_nodes
-from ._people import AMOUNT, amounts_of, check_amounts, check_people, pair_people, people_of
+from ._people import (
+    AMOUNT,
+    amounts_of,
+    as_text,
+    check_amounts,
+    check_people,
+    own_key,
+    pair_people,
+    people_of,
+)
+from ._pool_nodes import OWN_NODES, pool_nodes
 from ._positions import Positions, distances, locate, place_nodes
 from ._quantity import QUANTITIES, Quantity
 from ._regions import REGIONS, bare_name, hemisphere_of, is_medial_wall, region_of

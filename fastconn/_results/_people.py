@@ -1,6 +1,7 @@
 """Who is behind each subject. A subject is one recording; a group test counts people."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,14 @@ def people_of(data: Subjects) -> list[str]:
     if "participant" not in data.coords or set(data["participant"].dims) - {"subject"}:
         return subjects
     given = np.broadcast_to(data["participant"].values, len(subjects)).tolist()
-    return [_text(person) or subject for person, subject in zip(given, subjects, strict=True)]
+    return [as_text(person) or subject for person, subject in zip(given, subjects, strict=True)]
+
+
+def own_key(keys: Iterable[Any], subject: str, person: str) -> Any:
+    """Return the key that names a subject, or else its person, with or without ``sub-``."""
+    plain = {as_text(key).removeprefix("sub-"): key for key in keys}
+    names = (name.removeprefix("sub-") for name in (subject, person))
+    return next((plain[name] for name in names if name in plain), None)
 
 
 def check_people(purpose: str, *groups: Subjects, refuse: bool = False) -> None:
@@ -164,5 +172,6 @@ def _subjects(data: Subjects) -> list[str]:
     return [str(name) for name in np.atleast_1d(data["subject"].values)]
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
+    """Return a label as text: nothing if it is missing, and 7 for 7.0."""
     return "" if pd.isna(value) else f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -15,11 +15,13 @@ from .._runtime import as_path, choice, threads
 from ._cluster import connect
 from ._declared import COMMANDS, arguments, options_of, set_only, with_options
 from ._options import Quiet
-from ._preparation import prepared
+from ._preparation import as_keywords, prepared
 from ._sources import check_sources
+from ._studies import average_runs_command
 
 # With these, a cohort's own way to a beamformer is enough.
 _MODEL_ONLY = {"forward", "noise_cov", "subjects_dir"}
+_AVERAGED = "averaged.nc"
 
 
 def cohort_command(words: list[str]) -> Callable[..., None]:
@@ -28,11 +30,25 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
     def command(
         recordings: Annotated[
             list[Path],
-            Argument(help="Recordings, one table of them, or one BIDS folder.", show_default=False),
+            Argument(
+                help="Recordings; or one folder, table, or pattern such as "
+                "'eeg/{participant}_{condition}.edf'.",
+                show_default=False,
+            ),
         ],
         output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
         analysis: Annotated[str, Option(help=f"One of: {', '.join(COMMANDS)}.")] = "connectivity",
         participants: Annotated[Path | None, Option(help="A table about the subjects.")] = None,
+        equalize: Annotated[
+            bool, Option("--equalize", help="Use as much clean data of each as the shortest has.")
+        ] = False,
+        pool_nodes: Annotated[
+            str | None, Option(help="Store regions, from this table or pattern.", metavar="TABLE")
+        ] = None,
+        average_runs: Annotated[
+            list[str] | None,
+            Option(help=f"Also write {_AVERAGED}, a mean for these columns.", metavar="NAME..."),
+        ] = None,
         task: Annotated[str | None, Option(help="In a BIDS folder, only this task.")] = None,
         session: Annotated[str | None, Option(help="Only this session.")] = None,
         run: Annotated[str | None, Option(help="Only this run.")] = None,
@@ -52,7 +68,8 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
 
         Run it again to go on: what is done is skipped, unless its files or the options have
         changed. The exit status is 1 if any recording failed. With --analysis, --help lists that
-        analysis's options. --forward, --inverse and --noise-cov may be patterns with {subject}.
+        analysis's options. --forward, --inverse, --noise-cov, --positions and --pool-nodes may name
+        a column, or be patterns such as 'fwd/{participant}-fwd.fif'.
         """
         from .. import cohort
 
@@ -74,6 +91,8 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
                 function,
                 client=client,
                 participants=participants,
+                equalize=equalize,
+                pool_nodes=pool_nodes,
                 overwrite=overwrite,
                 n_threads=n_threads,
                 progress=False if quiet else None,
@@ -86,6 +105,8 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
                 f"{output}: {done} computed, {skipped} already done, {failed} failed, "
                 f"in {time.perf_counter() - start:.1f} s."
             )
+        if average_runs and done + skipped:
+            average_runs_command(output, output / _AVERAGED, average_runs, True, quiet)
         if failed:
             raise typer.Exit(1)
 
@@ -118,8 +139,9 @@ def _call(
     """Return the function to run for each recording, and its options."""
     options, preparation = arguments(declared, given)
     declared.check(options)
+    preparation = as_keywords(**preparation)
     # A table may give the files of the source model.
-    if given["forward"] or len(recordings) > 1 or recordings[0].is_dir():
+    if given["forward"] or len(recordings) > 1 or not recordings[0].is_file():
         check_sources(*map(given.get, inspect.signature(check_sources).parameters))  # type: ignore[arg-type]
     if preparation.keys() <= _MODEL_ONLY:
         preparation.pop("subjects_dir", None)

@@ -1,14 +1,12 @@
 """From the source options to a source model."""
 
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from .._projection import SourceModel
-from .._runtime import existing, reading
-
-_NOT_CORTEX = ("unknown", "medial_wall", "corpuscallosum", "background", "???")
 
 
 def check_sources(
@@ -21,8 +19,11 @@ def check_sources(
 ) -> None:
     if forward and template:
         raise ValueError("Give either --forward or --template.")
-    if (inverse or atlas) and not forward:
-        raise ValueError("--inverse and --atlas need --forward, on the cortical surface.")
+    if not forward and (inverse or (atlas and not template)):
+        raise ValueError(
+            "--inverse and --atlas need --forward, on the cortical surface. For EEG, --atlas also "
+            "goes with --template."
+        )
     if inverse and (noise_cov or not atlas):
         raise ValueError("--inverse needs --atlas, and has its own noise covariance.")
     if (method or noise_cov) and not forward and not template:
@@ -38,7 +39,8 @@ def source_model(
     noise_cov: Annotated[Path | None, Option(help="A noise covariance for the beamformer.")] = None,
     template: Annotated[bool, Option("--template", help="EEG sources in an average head.")] = False,
     atlas: Annotated[
-        str | None, Option(help="Collapse to these parcels: a name or an .annot file.")
+        str | None,
+        Option(help="Collapse to these parcels: a name or an .annot file. fsaverage's is morphed."),
     ] = None,
     subjects_dir: Annotated[Path | None, Option(help="FreeSurfer's folder, for --atlas.")] = None,
     method: Annotated[
@@ -50,30 +52,29 @@ def source_model(
         return None
 
     from .. import source
-    from ..source import load_forward
 
-    model = source.template_forward(data) if template else load_forward(forward)
-    labels = _read_atlas(atlas, model, subjects_dir) if atlas else None
-    if inverse and labels:
-        return source.MinimumNorm(model, inverse, labels, method=method or "dSPM")
-    return source.Beamformer(model, method=method or "dics", noise_cov=noise_cov, labels=labels)
+    model: Any = forward
+    if template:
+        model = source.template_forward(data, src=_cortex(atlas, subjects_dir) if atlas else None)
+    if inverse and atlas:
+        return source.MinimumNorm(
+            model, inverse, atlas, method=method or "dSPM", subjects_dir=subjects_dir
+        )
+    return source.Beamformer(
+        model, method=method or "dics", noise_cov=noise_cov, labels=atlas, subjects_dir=subjects_dir
+    )
 
 
-def _read_atlas(atlas: str, forward: Any, subjects_dir: Path | None) -> list[Any]:
+@functools.cache
+def _cortex(atlas: str, subjects_dir: Path | None) -> Any:
+    """Return sources on the template that has this atlas, about 6 mm apart."""
     import mne
 
-    subject = forward["src"][0].get("subject_his_id")
-    if forward["src"].kind != "surface" or not subject:
-        raise ValueError("--atlas needs a forward model on a FreeSurfer subject's cortex.")
-    if atlas.endswith(".annot"):
-        path = existing(atlas).resolve()
-        atlas, subjects_dir, subject_folder = path.stem[3:], path.parents[2], path.parents[1].name
-    else:
-        subject_folder = subject
-    if not (folder := subjects_dir or mne.get_config("SUBJECTS_DIR")):
-        raise ValueError("--atlas needs --subjects-dir, or the path of an .annot file.")
-    with reading(Path(folder, subject_folder, "label", f"lh.{atlas}.annot"), "an atlas"):
-        labels = mne.read_labels_from_annot(
-            subject_folder, atlas, subjects_dir=folder, verbose="warning"
-        )
-    return [label for label in labels if not any(w in label.name.lower() for w in _NOT_CORTEX)]
+    from ..source import find_atlas, is_template
+
+    _, owner, folder = find_atlas(atlas, None, subjects_dir)
+    if not is_template(owner):
+        raise ValueError(f"--template needs an atlas of fsaverage, but this one is of {owner}.")
+    return mne.setup_source_space(
+        owner, "ico4", subjects_dir=folder, add_dist=False, verbose="warning"
+    )

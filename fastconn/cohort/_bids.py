@@ -20,6 +20,7 @@ _ENTITIES = {
     "run": "run-",
     "processing": "proc-",
     "recording": "recording-",
+    "description": "desc-",
     "datatype": "",
 }
 
@@ -34,14 +35,20 @@ def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
     root : path
     **entities
         One value or several for any of ``subject``, ``session``, ``task``, ``acquisition``,
-        ``run``, ``processing``, ``recording`` and ``datatype``.
+        ``run``, ``processing``, ``recording``, ``description`` and ``datatype``.
 
     Returns
     -------
     pandas.DataFrame
-        A row per recording: ``subject``, ``recording``, ``participant``, the entities in use, and
-        the columns of ``participants.tsv``. ``subject`` is "sub-01" if everyone has one recording,
-        and otherwise adds what tells them apart, as in "sub-01_ses-2".
+        A row per recording: ``subject``, ``recording``, ``participant``, the entities in use, the
+        task as ``condition`` too, and the columns of ``participants.tsv``. ``subject`` is "sub-01"
+        if everyone has one recording, and otherwise adds what tells them apart, as in
+        "sub-01_ses-2".
+
+    Examples
+    --------
+    >>> rest = fc.cohort.find_bids("bids", task="rest")  # doctest: +SKIP
+    >>> fc.cohort.run(rest, "rest")  # doctest: +SKIP
     """
     folder = existing(root).absolute()
     paths = recordings_in(folder)
@@ -73,7 +80,10 @@ def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
             getattr(path, entity) for path in paths
         ]
     listed = folder / "participants.tsv"
-    return join(table, read_table(listed), strict=False) if listed.is_file() else table
+    table = join(table, read_table(listed), strict=False) if listed.is_file() else table
+    if "task" in used and "condition" not in table:
+        table["condition"] = table["task"]
+    return table
 
 
 def is_bids_path(value: object) -> bool:

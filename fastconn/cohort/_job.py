@@ -1,9 +1,9 @@
 """The work for one subject, as it runs in this process or on a worker."""
 
-import inspect
 import os
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +11,16 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from .._projection import SourceModel
-from .._recordings import read_file
-from .._results import save
-from .._runtime import collect_warnings, existing, serial_blas
+from .._results import pool_nodes, save
+from .._runtime import collect_warnings, existing, listing, serial_blas
 from ._bids import is_bids_path
+from ._digest import digest
 from ._folder import KEY
+from ._opening import Opening, hands_on, parameters
 from ._recordings import MODEL_FILES, is_missing
+
+#: The option that holds the regions for `pool_nodes`.
+POOL = "pool_nodes"
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,19 @@ class Job:
     path: Path
     key: str
 
+    def key_under(self, settings: dict[str, str]) -> str:
+        return digest([settings, self.recording, self.options])
+
+    def data(self) -> Any:
+        """Return the recording, once it is sure that nothing of this subject's is missing."""
+        needed = {"recording": self.recording, **self.options}
+        for name in ("recording", "source", "positions", POOL, *MODEL_FILES):
+            if name in needed and is_missing(needed[name]):
+                raise ValueError(f"No {name} is given for this subject.")
+        if isinstance(self.recording, os.PathLike) and not is_bids_path(self.recording):
+            return existing(self.recording)
+        return self.recording
+
 
 class Outcome(NamedTuple):
     error: str = ""
@@ -35,45 +52,53 @@ class Outcome(NamedTuple):
     seconds: float = float("nan")
 
 
-def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    try:
-        return dict(inspect.signature(function).parameters)
-    except ValueError:
-        return {}
-
-
 def work(
-    analysis: Callable[..., Any], options: dict[str, Any], job: Job, n_threads: int
+    analysis: Callable[..., Any],
+    opening: Opening,
+    options: dict[str, Any],
+    job: Job,
+    n_threads: int,
 ) -> Outcome:
     """Write the subject's file. Whatever goes wrong is returned, so that the others go on."""
     start = time.perf_counter()
     try:
         with collect_warnings(show=False) as warnings:
-            result = _as_dataset(_analyse(analysis, options, job, n_threads))
+            given = options | job.options
+            regions = given.pop(POOL, None)
+            result = _as_dataset(_analyse(analysis, opening, given, job, n_threads))
+            if regions is not None:
+                result = pool_nodes(result, regions, progress=False)
         said = [*str(result.attrs.get("warnings", "")).splitlines(), *warnings]
         kept = tuple(dict.fromkeys(said))
         marks = {"warnings": "\n".join(kept), "subject": job.subject, KEY: job.key}
         save(result.assign_attrs(marks), job.path, overwrite=True)
     except Exception as error:
-        plain = isinstance(error, ValueError | TypeError | OSError) and str(error)
-        cause = plain or f"{type(error).__name__}: {error}".removesuffix(": ")
-        return Outcome(" ".join(cause.split()), seconds=time.perf_counter() - start)
+        return Outcome(cause_of(error), seconds=time.perf_counter() - start)
     return Outcome("", kept, time.perf_counter() - start)
 
 
+def cause_of(error: Exception) -> str:
+    plain = isinstance(error, ValueError | TypeError | OSError) and str(error)
+    return " ".join((plain or f"{type(error).__name__}: {error}".removesuffix(": ")).split())
+
+
+def by_message(messages: Mapping[str, Iterable[str]], most: int = 8) -> list[str]:
+    """Return each distinct message once, after the subjects that it is about."""
+    subjects = defaultdict(list)
+    for subject, own in messages.items():
+        for message in filter(None, own):
+            subjects[message].append(subject)
+    return [f"{listing(names, most)}: {message}" for message, names in subjects.items()]
+
+
 def _analyse(
-    analysis: Callable[..., Any], options: dict[str, Any], job: Job, n_threads: int
+    analysis: Callable[..., Any], opening: Opening, given: dict[str, Any], job: Job, n_threads: int
 ) -> Any:
     if not job.path.parent.is_dir():
         raise FileNotFoundError(
             f"The worker does not see {job.path.parent}. Choose a folder that all hosts share."
         )
-    needed = {"recording": job.recording, **job.options}
-    for name in ("recording", "source", *MODEL_FILES):
-        if name in needed and is_missing(needed[name]):
-            raise ValueError(f"No {name} is given for this subject.")
-
-    given, taken = options | job.options, parameters(analysis)
+    data, taken = job.data(), parameters(analysis)
     if "forward" in given and "forward" not in taken:
         from ..source import Beamformer
 
@@ -81,12 +106,10 @@ def _analyse(
         # BLAS rounds differently on a worker's one thread than on many.
         with serial_blas():
             given["source"] = (given.get("source") or Beamformer)(files.pop("forward"), **files)
-    # A function that hands its **options on is taken to hand them to fastconn.
-    hands_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
     for name, value in {"n_threads": n_threads, "progress": False}.items():
-        if name in taken or hands_on:
+        if name in taken or hands_on(analysis):
             given[name] = value
-    return analysis(_open(job.recording), **given)
+    return opening.call(analysis, data, given)
 
 
 def check_source(source: object, has_forward: bool) -> None:
@@ -99,12 +122,6 @@ def check_source(source: object, has_forward: bool) -> None:
         raise TypeError("source is a function or a class, which needs forward.")
 
 
-def _open(recording: Any) -> Any:
-    if is_bids_path(recording):
-        return read_file(recording)
-    return existing(recording) if isinstance(recording, os.PathLike) else recording
-
-
 def _as_dataset(result: object) -> xr.Dataset:
     if isinstance(result, xr.DataArray):
         name = "values" if result.name is None or result.name in result.coords else result.name
@@ -113,6 +130,8 @@ def _as_dataset(result: object) -> xr.Dataset:
         raise TypeError(
             f"The analysis must return an xarray Dataset or DataArray, not {type(result).__name__}."
         )
+    if result.sizes.get("subject") == 1:
+        result = result.isel(subject=0, drop=True)
     if "subject" in result.dims:
         raise ValueError("The analysis returned a subject dimension, which is the cohort's to add.")
     for dim, index in result.indexes.items():

@@ -9,14 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from .._results import NewerFormatError, outline, with_nodes
-from .._runtime import bar, existing, listing, warn
+from .._runtime import bar, collect_warnings, existing, listing, warn
+from ._doubts import check_frames, warn_of_places, warn_of_rules
 from ._folder import KEY, Index, result_path, stored_key
+from ._job import by_message
 from ._participants import as_array, as_lists, join
-from ._run import by_message
 from ._stack import Member, stack
 
 # Coordinates even where all subjects agree, so that scripts can count on them.
-_OWN = ("sfreq", "duration", "clean_duration", "n_segments", "warnings")
+_OWN = ("sfreq", "duration", "clean_duration", "n_segments", "n_glitches", "warnings")
 _PENDING = "Not computed yet, or not with the present options. Run the cohort again."
 _DAMAGED = "Its result file is damaged. Delete {} and run the cohort again."
 
@@ -43,6 +44,13 @@ def open(
         columns, ``recording``, ``warnings``, and the attributes that describe one recording, such
         as ``clean_duration``. Subjects without a result are left out, with a warning, and
         ``attrs["failures"]`` then maps each to the cause.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((2, 3, 2000))
+    >>> _ = fc.cohort.run(dict(zip("ab", signals)), "rest", freqs=[10], sfreq=100)
+    >>> fc.cohort.open("rest").wpli.dims
+    ('subject', 'freq', 'seed', 'target')
     """
     index, members, failures = _survey(out, progress)
     causes = by_message({name: [cause] for name, cause in failures.items()})
@@ -50,8 +58,14 @@ def open(
         raise ValueError(f"{out} holds no finished subject. {' '.join(causes[:3])}")
     if failures:
         warn(f"Left out, for lack of a result: {listing(failures)}. cohort.status says why.")
-    cohort = stack(members)
     attrs, own = _split_attrs(members)
+    with collect_warnings() as doubts:
+        cohort = stack(members)
+        check_frames(cohort, members)
+        # The middle of a person's contacts in a region lies wherever they were implanted.
+        if not any("pooled_from" in member.outline.attrs for member in members):
+            warn_of_places(cohort)
+        warn_of_rules(members)
     rows = [row for row, entry in enumerate(index.subjects) if entry.subject not in failures]
     own["recording"] = [index.subjects[row].recording for row in rows]
 
@@ -69,7 +83,7 @@ def open(
         coords[free] = values
 
     said = {m.subject: str(m.outline.attrs.get("warnings", "")).splitlines() for m in members}
-    attrs["warnings"] = "\n".join(by_message(said))
+    attrs["warnings"] = "\n".join([*doubts, *by_message(said)])
     if failures:
         attrs["failures"] = failures
     labelled = {name: ("subject", as_array(values)) for name, values in coords.items()}
@@ -91,6 +105,13 @@ def status(out: str | os.PathLike[str]) -> pd.DataFrame:
     pandas.DataFrame
         A row per subject: ``status`` ("done", "failed" or "pending"), ``error``, ``warnings``,
         ``recording`` and ``file``, which `fastconn.load` reads.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((2, 3, 2000))
+    >>> _ = fc.cohort.run(dict(zip("ab", signals)), "rest", freqs=[10], sfreq=100)
+    >>> fc.cohort.status("rest").status.tolist()
+    ['done', 'done']
     """
     index, members, failures = _survey(out, None)
     found = {member.subject: member for member in members}
@@ -142,7 +163,7 @@ def _split_attrs(members: list[Member]) -> tuple[dict[Hashable, Any], dict[str, 
     every = [member.outline.attrs for member in members]
     shared, own = {}, {}
     for name in dict.fromkeys(name for attrs in every for name in attrs):
-        if name in (KEY, "subject"):
+        if name in (KEY, "subject", "glitch_times"):
             continue
         values = [attrs.get(name) for attrs in every]
         same = all(name in attrs for attrs in every) and len(set(map(_comparable, values))) == 1

@@ -10,6 +10,8 @@ import pandas as pd
 from .._runtime import listing, repeated, warn
 from .._tables import SUBJECT_COLUMNS, as_table, find_column
 
+PERSON_COLUMNS = ("participant", "participant_id")
+
 
 def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.DataFrame:
     """Add the participants' columns to a table that has the column ``subject``."""
@@ -45,9 +47,15 @@ def join(subjects: pd.DataFrame, participants: Any, strict: bool = True) -> pd.D
     joined = subjects.copy()
     if "participant" not in joined and list(matched[column]) != list(subjects["subject"]):
         joined["participant"] = matched[column]
+    elif "participant" in joined and list(people) == list(subjects["subject"]):
+        # A plain folder takes each file for a person, until a table says whose it is.
+        same = [row < 0 or ids[row] == _plain(p) for row, p in zip(rows, people, strict=True)]
+        joined["participant"] = people.where(same, matched[column])
     for name in matched.columns.drop(column):
         taken = name in ("subject", "recording") or (not strict and name in subjects)
         joined[f"participant_{name}" if taken else name] = matched[name]
+    if "participant" not in joined and (named := find_column(joined, *PERSON_COLUMNS)) is not None:
+        joined["participant"] = joined[named]
     return joined
 
 

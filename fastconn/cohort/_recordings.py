@@ -8,23 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._recordings import is_bids_root
+from .._recordings import holds_samples, is_bids_root, is_recording
+from .._results import as_text
 from .._runtime import existing, listing, repeated, warn
 from .._tables import SUBJECT_COLUMNS, find_column, read_table
 from ._bids import find_bids, is_bids_path
 from ._files import absolute
+from ._participants import PERSON_COLUMNS, join
+from ._search import is_pattern, list_folder, match_pattern
 
 #: The files of a source model, which may differ between subjects.
 MODEL_FILES = ("forward", "inverse", "noise_cov")
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _RECORDING_COLUMNS = ("recording", "path", "file", "filename")
+# What tells one person's recordings apart.
+_DESIGN = ("condition", "task", "session", "run")
 
 
 def tabulate(recordings: Any) -> pd.DataFrame:
     """Return the columns ``subject`` and ``recording``, and any others that were given."""
     if isinstance(recordings, str | os.PathLike) and not is_bids_path(recordings):
-        table = _from_path(existing(recordings))
+        if is_pattern(recordings):
+            table = _from_files(match_pattern(recordings))
+        else:
+            table = _from_path(existing(recordings))
     elif isinstance(recordings, pd.DataFrame):
         table = _from_table(recordings, None)
     elif isinstance(recordings, Mapping | pd.Series):
@@ -36,8 +44,8 @@ def tabulate(recordings: Any) -> pd.DataFrame:
         table = _table(_names(paths), paths)
     else:
         raise TypeError(
-            "recordings must be a list of paths, a dict from subjects to paths, a table or a "
-            f"BIDS folder, not {type(recordings).__name__}."
+            "recordings must be a list of paths, a dict from subjects to paths, a table, a "
+            f"pattern or a folder, not {type(recordings).__name__}."
         )
     if not len(table):
         raise ValueError("recordings is empty.")
@@ -46,7 +54,12 @@ def tabulate(recordings: Any) -> pd.DataFrame:
             f"These subjects are listed more than once: {listing(twice)}. Give each recording "
             "its own name, such as S01_rest."
         )
+    _warn_of_namesakes(table)
     return table
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _TABLES and path.is_file() and not holds_samples(path)
 
 
 def is_missing(value: object) -> bool:
@@ -60,18 +73,24 @@ def _from_path(path: Path) -> pd.DataFrame:
             warn(
                 f"These people have more than one recording, and each is a subject: "
                 f"{listing(people)}. Before statistics, select a session, task or run, or average "
-                "with groupby('participant'). cohort.find_bids selects beforehand."
+                "them with average_runs. cohort.find_bids selects beforehand."
             )
         return table
-    if path.suffix.lower() in _TABLES:
+    if is_table(path):
         return _from_table(read_table(path), path.parent)
-    if path.is_dir() and path.suffix.lower() not in (".ds", ".mff", ".mefd"):
-        raise ValueError(
-            f"{path} is a folder, but not a BIDS one: it has no dataset_description.json. List "
-            f"the recordings in it, as {path / '*.edf'} does in a shell, and "
-            f"sorted(Path({str(path)!r}).glob('*.edf')) in Python."
-        )
+    if path.is_dir() and not is_recording(path):
+        table = _from_files(list_folder(path))
+        listed = [file for file in sorted(path.glob("participants.*")) if is_table(file)]
+        return join(table, listed[0], strict=False) if listed else table
     return _table(_names([absolute(path)]), [absolute(path)])
+
+
+def _from_files(found: pd.DataFrame) -> pd.DataFrame:
+    """Files are named as in a list of them, so that a cohort can be listed either way."""
+    if "subject" not in found:
+        found.insert(0, "subject", _names([absolute(path) for path in found["recording"]]))
+    table = _from_table(found, None)
+    return table if "participant" in table else table.assign(participant=table["subject"])
 
 
 def _from_table(given: pd.DataFrame, base: Path | None) -> pd.DataFrame:
@@ -84,13 +103,39 @@ def _from_table(given: pd.DataFrame, base: Path | None) -> pd.DataFrame:
     paths = [absolute(value, base) for value in given[files]]
     named = find_column(given, *SUBJECT_COLUMNS)
     table = _table(_names(paths) if named is None else list(given[named]), paths)
+    person = find_column(given, *PERSON_COLUMNS)
+    if named is not None and repeated(table["subject"]):
+        person = named if person is None else person
+        table["subject"] = _objects(_tell_apart(given, named, paths))
     models = {find_column(given, name): name for name in MODEL_FILES}
     for column in given.columns:
         if column in models:
             table[models[column]] = _objects([absolute(value, base) for value in given[column]])
         elif column not in (files, named):
             table[column] = given[column].reset_index(drop=True)
+    if person is not None and (person != "participant" or person == named):
+        table["participant"] = [as_text(value) or None for value in given[person]]
     return table
+
+
+def _tell_apart(given: pd.DataFrame, named: Any, paths: list[Any]) -> list[str]:
+    """Name the recordings of people who repeat: S01_rest, or else by their files."""
+    design = [find_column(given, name) for name in _DESIGN]
+    rows = given[[named, *(column for column in design if column is not None)]].to_numpy(object)
+    names = ["_".join(filter(None, map(as_text, row))) for row in rows]
+    by_files = repeated(names) and all(isinstance(path, os.PathLike) for path in paths)
+    return _names(paths) if by_files else names
+
+
+def _warn_of_namesakes(table: pd.DataFrame) -> None:
+    if {"participant", "group"} <= set(table.columns):
+        n_groups = table.groupby("participant")["group"].nunique()
+        if len(both := n_groups.index[n_groups > 1]):
+            warn(
+                f"These participants are in more than one group, and count as one person each: "
+                f"{listing(both)}. If they are different people, give them different names, or "
+                "write {name} in the pattern. If they are the same, call the group a condition."
+            )
 
 
 def _table(names: list[Any], recordings: list[Any]) -> pd.DataFrame:

@@ -2,33 +2,27 @@
 
 import functools
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._analyses import connectivity
-from .._runtime import (
-    LOST,
-    Client,
-    as_path,
-    bar,
-    check_client,
-    count,
-    listing,
-    run_tasks,
-    switch,
-    warn,
-)
-from ._digest import digest
+from .._results import outline
+from .._runtime import LOST, Client, as_path, bar, check_client, count, run_tasks, switch, warn
+from ._doubts import warn_of_rules
+from ._equalize import least_amount
 from ._folder import INDEX, Entry, Index, claim, result_path, stored_key
-from ._job import Job, Outcome, work
+from ._job import POOL, Job, Outcome, by_message, work
+from ._opening import AMOUNT_OPTIONS, Opening, parameters
 from ._options import digest_settings, split_options
 from ._participants import as_lists, join
 from ._recordings import MODEL_FILES, is_missing, tabulate
+from ._resume import take_over, warn_of_changes
+from ._stack import Member
 
 _MOST_MESSAGES = 5
 
@@ -41,6 +35,8 @@ def run(
     client: Client = None,
     participants: Any = None,
     per_subject: Mapping[str, Mapping[str, Any]] | None = None,
+    equalize: bool = False,
+    pool_nodes: Any = None,
     overwrite: bool = False,
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -53,20 +49,26 @@ def run(
 
     Parameters
     ----------
-    recordings : dict | list of paths | table | path
-        ``{subject: recording}``; paths, which are named by their stems; a BIDS root; or a table, or
-        its path, with the columns ``subject``, ``recording``, perhaps ``forward``, and any others.
+    recordings : pattern | folder | table | list of paths | dict
+        A pattern such as ``"eeg/{participant}_{condition}.edf"``, whose fields become coordinates;
+        a plain or a BIDS folder; a table, or its path, with the columns ``participant`` or
+        ``subject``, ``recording`` and any others; paths; or ``{subject: recording}``.
     out : path
         The folder for the results. All workers must see it, and the recordings.
     analysis : callable
-        It is called as ``analysis(recording, **options)`` with a path, or with a Raw for BIDS, and
-        returns a Dataset or a DataArray. It gets `n_threads` and `progress` if it takes them.
+        It is called as ``analysis(recording, **options)`` and returns a Dataset or a DataArray. It
+        gets a path, a Raw for BIDS, or a Recording if any option is for `fastconn.open_recording`;
+        and `n_threads` and `progress` if it takes them.
     client : dask.distributed.Client, optional
         By default the subjects run one after the other in this process.
     participants : DataFrame | path, optional
         Columns about the subjects, which become coordinates.
     per_subject : dict, optional
         Options that differ between subjects: ``{"picks": {"S01": [...], ...}}``.
+    equalize : bool
+        Whether every recording gives only as much clean data as the one with least.
+    pool_nodes : dict | DataFrame | path, optional
+        Regions, as `fastconn.pool_nodes` takes them. Each result is pooled before it is stored.
     overwrite : bool
         Whether to compute finished subjects again too.
     n_threads : int, optional
@@ -74,15 +76,24 @@ def run(
     progress : bool, optional
         Whether to show a bar. By default only on a terminal or in a notebook.
     **options
-        For the analysis. ``forward`` may be a path, ``{subject: path}`` or a pattern such as
-        ``"fwd/{subject}-fwd.fif"``, as may ``noise_cov`` and ``inverse``. ``source`` then makes
-        each subject's model of them, and is `fastconn.source.Beamformer` by default.
+        For the analysis, or else for `fastconn.open_recording`. ``forward`` may be a path,
+        ``{subject: path}``, a column's name or a pattern such as ``"fwd/{participant}-fwd.fif"``,
+        as may ``noise_cov``, ``inverse``, ``positions`` and `pool_nodes`. ``source`` then makes
+        each subject's model, and is `fastconn.source.Beamformer` by default.
 
     Returns
     -------
     pandas.DataFrame
         A row per subject: ``status`` ("done", "skipped" or "failed"), ``error``, ``warnings``,
         ``seconds``, ``recording`` and ``file``.
+
+    Examples
+    --------
+    >>> for name in ("a_rest", "a_task", "b_rest"):
+    ...     np.save(f"{name}.npy", np.random.default_rng(0).standard_normal((3, 2000)))
+    >>> summary = fc.cohort.run("{participant}_{condition}.npy", "out", freqs=[10], sfreq=100)
+    >>> fc.cohort.open("out").participant.values.tolist()
+    ['a', 'a', 'b']
     """
     check_client(client)
     if n_threads is not None:
@@ -93,25 +104,40 @@ def run(
         table = join(table, participants)
     # A generator would be used up by the first subject.
     options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
-    shared, own = split_options(table, analysis, options, per_subject)
-    settings = digest_settings(analysis, shared)
+    if pool_nodes is not None:
+        options[POOL] = pool_nodes
+    if callable(analysis) and "equalize" in parameters(analysis):
+        options, equalize = options | ({"equalize": equalize} if equalize else {}), False
+    homes = [as_path(p).parent for p in (recordings, participants) if isinstance(p, str | Path)]
+    shared, own = split_options(table, analysis, options, per_subject, homes)
+    names = {*shared, *(name for mine in own for name in mine)}
+    if switch("equalize", equalize) and (amounts := names.intersection(AMOUNT_OPTIONS)):
+        raise ValueError(f"Give either equalize or {min(amounts)}.")
+    opening = Opening.of(analysis, names - {POOL, "source", *MODEL_FILES}, equalize)
     jobs = [
-        Job(name, data, mine, result_path(folder, name), digest([settings, data, mine]))
+        Job(name, data, mine, result_path(folder, name), "")
         for name, data, mine in zip(table["subject"], table["recording"], own, strict=True)
     ]
     columns = table.drop(columns=["subject", "recording", *MODEL_FILES], errors="ignore")
-    entries = {job.subject: Entry(job.subject, _label(job.recording), job.key) for job in jobs}
-    index = Index(settings, list(entries.values()), as_lists(columns))
 
     outcomes: dict[str, Outcome] = {}
     with claim(folder):
+        old = Index.read(folder) if (folder / INDEX).exists() else None
+        if equalize:
+            shared |= least_amount(jobs, opening, shared, folder, client, n_threads, progress)
+        settings = digest_settings(analysis, shared)
+        jobs = [replace(job, key=job.key_under(settings)) for job in jobs]
+        entries = {job.subject: Entry(job.subject, _label(job.recording), job.key) for job in jobs}
+        index = Index(settings, list(entries.values()), as_lists(columns))
+        if old:
+            take_over(folder, old, jobs, settings, shared)
         keys = {job.subject: stored_key(job.path) for job in jobs}
-        if (folder / INDEX).exists():
-            _warn_of_changes(folder, Index.read(folder), index, keys)
+        if old:
+            warn_of_changes(folder, old, index, keys)
         index.write(folder)
         waiting = [job for job in jobs if overwrite or keys[job.subject] != job.key]
         results = run_tasks(
-            functools.partial(work, analysis, shared),
+            functools.partial(work, analysis, opening, shared),
             waiting,
             client=client,
             n_threads=n_threads,
@@ -127,17 +153,11 @@ def run(
 
     done = {job.subject: outcomes[job.subject] for job in waiting}
     _warn_of_outcomes(done)
+    if 0 < len(waiting) < len(jobs):
+        finished = (job for job in jobs if not entries[job.subject].error)
+        warn_of_rules([Member(j.subject, j.path, j.key, outline(j.path)) for j in finished])
     rows = [_row(job, entries[job.subject], done.get(job.subject)) for job in jobs]
     return pd.DataFrame(rows).set_index("subject")
-
-
-def by_message(messages: Mapping[str, Iterable[str]], most: int = 8) -> list[str]:
-    """Return each distinct message once, after the subjects that it is about."""
-    subjects = defaultdict(list)
-    for subject, own in messages.items():
-        for message in filter(None, own):
-            subjects[message].append(subject)
-    return [f"{listing(names, most)}: {message}" for message, names in subjects.items()]
 
 
 def _label(recording: object) -> str:
@@ -156,19 +176,6 @@ def _row(job: Job, entry: Entry, outcome: Outcome | None) -> dict[str, Any]:
         "recording": entry.recording,
         "file": "" if entry.error else str(job.path),
     }
-
-
-def _warn_of_changes(folder: Path, old: Index, new: Index, keys: dict[str, str | None]) -> None:
-    if stale := [e.subject for e in new.subjects if keys[e.subject] not in (None, e.key)]:
-        names = sorted({name for name, _ in old.settings.items() ^ new.settings.items()})
-        what = listing(names) if names else "their files or options"
-        warn(f"Computing {listing(stale)} again, because of a change in {what}.")
-    gone = [entry.subject for entry in old.subjects if entry.subject not in keys]
-    if kept := [name for name in gone if result_path(folder, name).exists()]:
-        warn(
-            f"No longer listed, and so no longer in the cohort: {listing(kept)}. Their files "
-            "are kept, and count as done if you list them again."
-        )
 
 
 def _warn_of_outcomes(outcomes: dict[str, Outcome]) -> None:

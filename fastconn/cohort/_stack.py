@@ -13,9 +13,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .._core import Indices
-from .._results import Outline, Stored, open_file
+from .._results import OWN_NODES, Outline, Stored, open_file
 from .._runtime import require_memory
 from ._folder import key_of
+from ._labels import NODE_DIMS, align
 
 _BLANK: dict[str, Any] = {"b": False, "U": "", "O": "", "S": b"", "M": "NaT", "m": "NaT"}
 
@@ -94,7 +95,7 @@ def stack(members: list[Member]) -> xr.Dataset:
     coords: dict[Hashable, Any] = {"subject": np.array([member.subject for member in members])}
     places: dict[Hashable, list[Indices]] = {}
     for dim in _union(outline.sizes for outline in outlines):
-        labels, places[dim] = _align([_labels(outline, dim) for outline in outlines])
+        labels, places[dim] = align(outlines, dim)
         if named := [outline.coords[dim] for outline in outlines if dim in outline.coords]:
             coords[dim] = (dim, labels, named[0].attrs)
 
@@ -111,11 +112,11 @@ def stack(members: list[Member]) -> xr.Dataset:
             pieces.append(None if array is None else _Piece(member.path, member.key, array, own))
         return first, _Stacked(pieces, tuple(len(places[dim][0]) for dim in first.dims))
 
-    variables = {}
+    variables, encoding = {}, _own_nodes(members, coords, places)
     for name in _union(outline.variables for outline in outlines):
         first, stacked = gather(name, [outline.variables.get(name) for outline in outlines])
         lazy = indexing.LazilyIndexedArray(stacked)
-        variables[name] = xr.Variable(("subject", *first.dims), lazy, first.attrs)
+        variables[name] = xr.Variable(("subject", *first.dims), lazy, first.attrs, encoding)
     for name in _union(outline.coords for outline in outlines):
         if name not in places:
             first, stacked = gather(name, [outline.coords.get(name) for outline in outlines])
@@ -127,27 +128,18 @@ def _union(groups: Iterable[Iterable[Hashable]]) -> list[Hashable]:
     return list(dict.fromkeys(name for group in groups for name in group))
 
 
-def _labels(outline: Outline, dim: Hashable) -> NDArray[Any]:
-    if dim in outline.coords:
-        return outline.coords[dim].values
-    return np.arange(outline.sizes.get(dim, 0))
-
-
-def _align(labels: list[NDArray[Any]]) -> tuple[NDArray[Any], list[Indices]]:
-    """Return all labels, names as first seen and numbers in order, and each subject's places."""
-    if all(np.array_equal(own, labels[0]) for own in labels):
-        return labels[0], [np.arange(len(labels[0]))] * len(labels)
-    every = np.concatenate([own for own in labels if len(own)])
-    # Frequencies or times that were reached by another sum differ in their last digits.
-    keys = np.round(every, 9) if every.dtype.kind == "f" else every
-    _, first, slots = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first) if every.dtype.kind in "USO" else np.arange(len(first))
-    rank = np.argsort(order)
-    places = []
-    for own in np.split(rank[slots], np.cumsum([len(own) for own in labels])[:-1]):
-        places.append(np.full(len(first), -1))
-        places[-1][own] = np.arange(len(own))
-    return every[first[order]], places
+def _own_nodes(
+    members: list[Member], coords: dict[Hashable, Any], places: dict[Hashable, list[Indices]]
+) -> dict[str, Any]:
+    """Return the encoding that says which nodes each subject has, if they differ."""
+    dims = [dim for dim in NODE_DIMS if dim in coords]
+    if all((own >= 0).all() for dim in dims for own in places[dim]):
+        return {}
+    own = {
+        member.subject: {str(n) for dim in dims for n in coords[dim][1][places[dim][row] >= 0]}
+        for row, member in enumerate(members)
+    }
+    return {OWN_NODES: own}
 
 
 def _coordinate(first: xr.Variable, stacked: _Stacked) -> xr.Variable:

@@ -1,7 +1,7 @@
 """From channels to nodes in the brain: pass a model as ``source=`` to any analysis."""
 
 from ._anatomy import nearest_node, split_labels
-from ._atlas import is_template, labels_for
+from ._atlas import find_atlas, is_template, labels_for
 from ._beamformer import Beamformer
 from ._fidelity import mask
 from ._forward import LeadField, load_forward

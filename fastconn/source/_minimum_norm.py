@@ -9,6 +9,7 @@ import scipy.special
 import xarray as xr
 
 from .._core import Floats
+from .._recordings import Signals
 from .._results import PAIR, Quantity
 from .._runtime import choice, positive
 from ._atlas import Folder, head_of
@@ -68,6 +69,8 @@ class MinimumNorm(Linear):
     """
 
     _what = "The inverse operator"
+    # Slots stay out of a cohort's keys, which digest the attributes that a model has always had.
+    __slots__ = ("_subjects_dir", "_vertex_filters")
 
     def __init__(
         self,
@@ -117,9 +120,8 @@ class MinimumNorm(Linear):
         nodes = parcels.nodes
         super().__init__(matrix, ch_names, nodes.names, lead_field=leads, positions=nodes.positions)
         self._head_to_mri, self._subject = field.head_to_mri, field.subject
-        # Only if given, since a cohort's keys digest the attributes.
-        if subjects_dir is not None:
-            self._subjects_dir = subjects_dir
+        self._subjects_dir = subjects_dir
+        self._vertex_filters = [kernel[members] for members in parcels.members]
         self._made_for = Sensors.of(inverse["info"]), projector_vectors(inverse["projs"], ch_names)
         # Row p: how much of each parcel's noise is in the estimate of p.
         self._response = _unit_rows(matrix @ truths)
@@ -160,6 +162,9 @@ class MinimumNorm(Linear):
 
     def _describe(self) -> dict[str, Any]:
         return self._settings | head_of(self._head_to_mri)
+
+    def _parcel_filters(self, signals: Signals, info: Any) -> list[Floats]:
+        return self._vertex_filters
 
     def _annotate(self, result: xr.Dataset) -> xr.Dataset:
         """Keep what `mask` needs, where the result's nodes are the parcels."""

@@ -78,3 +78,34 @@ def test_wrong_options(run, options, message):
     status, _, err = run(f"cohort a.npy b.npy -o out {options}")
     assert status == 1
     assert message in err
+
+
+def test_a_study_from_a_pattern_to_people_and_regions(run, rng, tmp_path):
+    for name, n in (("P_1", 2000), ("P_2", 3000), ("Q_1", 2500)):
+        np.save(f"{name}.npy", rng.standard_normal((3, n)))
+    (tmp_path / "regions.csv").write_text("name,region\nx,front\ny,front\nz,back\n")
+    line = "cohort {participant}_{run}.npy --sfreq 100 --freqs 10 --names x y z --equalize -q -o"
+    assert run(f"{line} pooled --pool-nodes regions.csv --average-runs participant") == (0, "", "")
+    assert run(f"{line} plain")[0] == 0
+    assert "3 nodes in 2 regions" in run("pool-nodes plain --regions regions.csv -o r.nc")[1]
+    assert "2 means of 3 recordings" in run("average-runs r.nc -o people.nc")[1]
+    runs = [fc.connectivity(np.load(f"P_{n}.npy")[:, :2000], [10], sfreq=100) for n in "12"]
+    for path in ("people.nc", "pooled/averaged.nc"):
+        found = fc.load(path).wpli.sel(subject="P", seed="back", target="front").item()
+        assert found == pytest.approx(np.mean([r.wpli[0, 2, :2] for r in runs]), abs=1e-5)
+
+
+def test_the_template_with_an_atlas(run, data):
+    line = "connectivity -o a.nc --freqs 10 --measures wpli --template --atlas aparc --subjects-dir"
+    assert run(line, data / "anatomy", data / "eeg-eyes/S001R02.edf")[0] == 0
+    result = fc.load("a.nc")
+    assert (result.sizes["seed"], result.source_head) == (68, "fsaverage")
+    # The eyes are closed.
+    assert result.mni_y.sel(node=result.power[0].idxmax()) < -40
+
+
+def test_contacts_are_located(run, data, tmp_path):
+    (tmp_path / "contacts.tsv").write_text("name\tx\ty\tz\nA1\t-40\t-12\t56\nA2\t28\t-10\t32\n")
+    line = "locate-contacts contacts.tsv -o found.csv --atlas aparc --subject fsaverage5 --unit mm"
+    assert "1 in white matter" in run(f"{line} --subjects-dir", data / "anatomy")[1]
+    assert fc.read_table("found.csv").parcel[0] == "precentral-lh"

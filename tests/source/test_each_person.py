@@ -1,0 +1,121 @@
+"""Anatomy per person: a morphed atlas, kept fidelity, and contacts on their own cortex."""
+
+import functools
+import shutil
+
+import mne
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fastconn as fc
+from fastconn.preprocess import locate_contacts
+from fastconn.source import MinimumNorm, labels_for
+
+ORDER = np.random.default_rng(0).permutation(10_242)
+
+
+@pytest.fixture(scope="module")
+def subjects_dir(data, tmp_path_factory):
+    """The template, and a person with the same cortex whose vertices are numbered otherwise."""
+    folder = tmp_path_factory.mktemp("freesurfer")
+    for kind in ("surf", "label"):
+        source = data / "anatomy/fsaverage5" / kind
+        shutil.copytree(source, folder / "fsaverage5" / kind, copy_function=shutil.copyfile)
+    (folder / "P01/surf").mkdir(parents=True)
+    for path in (folder / "fsaverage5/surf").iterdir():
+        points, triangles = mne.read_surface(path)
+        target = folder / "P01/surf" / path.name
+        nibabel.freesurfer.write_geometry(target, points[ORDER], np.argsort(ORDER)[triangles])
+    return folder
+
+
+def test_a_template_s_atlas_is_morphed(subjects_dir, cortex, monkeypatch):
+    monkeypatch.delenv("SUBJECTS_DIR", raising=False)
+    labels = cortex[2]
+    for given in ("aparc", labels):
+        morphed = labels_for(given, "P01", subjects_dir)
+        assert [label.name for label in morphed] == [label.name for label in labels]
+        for own, original in zip(morphed, labels, strict=True):
+            np.testing.assert_array_equal(np.sort(ORDER[own.vertices]), original.vertices)
+    with pytest.raises(ValueError, match=r"morphed to P01\. Give subjects_dir"):
+        labels_for(labels, "P01", None)
+
+
+def test_contacts_at_known_depths(subjects_dir, cortex):
+    white, pial = (
+        mne.read_surface(subjects_dir / f"fsaverage5/surf/rh.{kind}")[0]
+        for kind in ("white", "pial")
+    )
+    labels = [label for label in cortex[2] if label.hemi == "rh"]
+    vertices = np.array([label.vertices[len(label.vertices) // 2] for label in labels])
+    depths = np.resize([0.1, -0.1, -0.4], len(vertices))
+    points = white[vertices] + depths[:, None] * (pial - white)[vertices]
+    clear = np.linalg.norm(points[:, None] - white, axis=2).argmin(axis=1) == vertices
+    assert clear.sum() > 25
+    table = pd.DataFrame(points, columns=list("xyz")).assign(name=[f"C{v}" for v in vertices])
+    found = locate_contacts(table, "aparc", subject="P01", subjects_dir=subjects_dir)
+    assert found.columns.tolist() == ["name", "parcel", "gmpi", "white"]
+    np.testing.assert_allclose(found.gmpi[clear], depths[clear], atol=1e-4)
+    np.testing.assert_array_equal(found.white[clear], depths[clear] < -0.3)
+    np.testing.assert_array_equal(found.parcel[clear], np.array([x.name for x in labels])[clear])
+
+    trans = mne.transforms.Transform("head", "mri", mne.transforms.translation(0.01, -0.02, 0.04))
+    in_head = dict(zip(table.name, points / 1000 - trans["trans"][:3, 3], strict=True))
+    place = functools.partial(locate_contacts, subject="P01", subjects_dir=subjects_dir)
+    montage = mne.channels.make_dig_montage(in_head, coord_frame="head")
+    pd.testing.assert_frame_equal(place(montage, "aparc", frame=trans), found, atol=1e-4)
+    with pytest.raises(ValueError, match="give the trans"):
+        place(montage, "aparc")
+    with pytest.warns(fc.DataWarning, match="no position.*: a|mm from the cortex.*: b"):
+        odd = place({"a": [np.nan] * 3, "b": [150, 0, 0]}, "aparc", unit="mm")
+    assert odd.parcel.isna().tolist() == [True, False]
+
+
+def test_scanner_and_mni_frames(subjects_dir):
+    """The scanner's origin lies 10 mm to the left of the surfaces', and MNI's 5 mm above that."""
+    (subjects_dir / "P01/mri/transforms").mkdir(parents=True)
+    image = nibabel.MGHImage(np.zeros((4, 4, 4), np.uint8), None)
+    affine = image.header.get_vox2ras_tkr()
+    affine[0, 3] += 10
+    nibabel.save(nibabel.MGHImage(image.dataobj, affine), subjects_dir / "P01/mri/orig.mgz")
+    rows = "1 0 0 0\n0 1 0 0\n0 0 1 -5;"
+    xfm = f"MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n{rows}\n"
+    (subjects_dir / "P01/mri/transforms/talairach.xfm").write_text(xfm)
+    found = [
+        locate_contacts(
+            {"a": point}, "aparc", subject="P01", subjects_dir=subjects_dir, unit="mm", frame=frame
+        )
+        for frame, point in (("mri", [40, 0, 30]), ("scanner", [50, 0, 30]), ("mni", [50, 0, 25]))
+    ]
+    for other in found[1:]:
+        pd.testing.assert_frame_equal(other, found[0], atol=1e-4)
+
+
+def test_each_subject_s_mask_is_their_own_model_s(cortex, tmp_path):
+    raw = fc.simulate.recording(cortex[0], duration=3, n_background=20, random_state=0)
+    models = {name: MinimumNorm(*cortex, weighting=name) for name in ("fidelity", "sign")}
+    seeds = models["sign"].names[5:20]
+    options = {"freqs": [30], "measures": ["plv", "wpli"], "seeds": seeds, "source": models}
+    fc.cohort.run(dict.fromkeys(models, raw), tmp_path, **options)
+    cohort = fc.cohort.open(tmp_path)
+    for measure in ("plv", "wpli"):
+        masks = fc.source.mask(cohort, measure, min_fidelity=0.2)
+        assert not masks[0].equals(masks[1])
+        for name, model in models.items():
+            expected = model.mask(measure, min_fidelity=0.2).sel(seed=seeds)
+            xr.testing.assert_equal(masks.sel(subject=name, drop=True), expected)
+    np.testing.assert_array_equal(cohort.fidelity[1], models["sign"].fidelity)
+    assert cohort.source_head == "fsaverage"
+    with pytest.raises(ValueError, match="holds no fidelity"):
+        fc.source.mask(cohort.drop_vars("fidelity"), "plv")
+
+
+def test_the_medial_wall_is_left_out_or_named(cortex, subjects_dir):
+    forward, inverse, labels = cortex
+    by_name = MinimumNorm(forward, inverse, "aparc", subjects_dir=subjects_dir)
+    assert by_name.names == [label.name for label in labels]
+    with pytest.warns(fc.DataWarning, match="medial wall.*unknown-lh"):
+        MinimumNorm(forward, inverse, [mne.Label([0, 1], hemi="lh", name="unknown-lh"), *labels])
