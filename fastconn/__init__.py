@@ -14,6 +14,8 @@ except ModuleNotFoundError as error:
 
 from ._analyses import (
     Band,
+    bicoherence,
+    comodulogram,
     connectivity,
     coupling,
     cross_frequency,
@@ -76,6 +78,8 @@ __all__ = [
     "__version__",
     "average_bands",
     "average_runs",
+    "bicoherence",
+    "comodulogram",
     "connectivity",
     "coupling",
     "cross_frequency",

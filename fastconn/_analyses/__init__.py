@@ -1,5 +1,7 @@
 """One pipeline, and a short file for each public analysis."""
 
+from ._bicoherence import bicoherence
+from ._comodulogram import comodulogram
 from ._connectivity import connectivity
 from ._coupling import coupling
 from ._cross_frequency import cross_frequency

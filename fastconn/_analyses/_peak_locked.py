@@ -111,7 +111,7 @@ def peak_locked(
     alpha, seed = probability("alpha", alpha), random_seed(random_state)
     n_surrogates, share = count("n_surrogates", n_surrogates), portion("share", share)
     half_width = max(1, 8 / freq) if half_width is None else positive("half_width", half_width)
-    window, transform = positive("window", window), Morlet(n_cycles, STEP)
+    window, transform = positive("window", window), Morlet(positive("n_cycles", n_cycles), STEP)
     maps = None if freqs is None else as_freqs(freqs)
 
     with Job(

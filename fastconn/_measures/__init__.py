@@ -8,6 +8,7 @@ from ._evaluate import (
     warn_of_copies,
     warn_of_optional,
 )
+from ._modulation import BIN_CENTRES, INDICES, Amplitudes, JointSums, Phases
 from ._partial import require_enough_samples
 from ._slope import phase_slopes
 from ._table import DEFAULT_MEASURES, MEASURES, TABLE, Measure, Symmetry, look_up, settings_of

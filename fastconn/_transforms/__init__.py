@@ -3,13 +3,14 @@
 from ._adaptive import AdaptiveStream
 from ._choice import TRANSFORMS, TransformLike, as_transform, as_windowed
 from ._fourier import Fourier, Multitaper, Windowed
-from ._frequencies import Freqs, Span, as_freqs, as_span_or_freqs, log_freqs
+from ._frequencies import Freqs, Span, as_freqs, as_span_or_freqs, hertz, log_freqs
 from ._grid import Grid
-from ._hilbert import Hilbert
-from ._interface import Filter, warn_of_few_samples
+from ._hilbert import BandPass, Hilbert
+from ._interface import Filter, longest_of, warn_of_few_samples
 from ._interpolation import PADDING, StoredBand
 from ._morlet import Morlet, Wavelet
 from ._named_bands import CLASSIC_BANDS, Bands, as_bands, band_coords
+from ._overlap_save import BandBank
 from ._streams import (
     ArrayStream,
     FilteredStream,

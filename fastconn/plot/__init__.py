@@ -1,5 +1,6 @@
 """Pictures of results. Each function returns a Matplotlib figure, and can draw into your axes."""
 
+from ._by_phase import amplitude_by_phase, peak_of
 from ._canvas import axes, offscreen
 from ._circle import circle
 from ._classifier import accuracies, confidence
@@ -18,6 +19,7 @@ from ._scores import scores
 #: What is public. The other names above are for the rooms further down.
 __all__ = [
     "accuracies",
+    "amplitude_by_phase",
     "circle",
     "comodulogram",
     "confidence",
