@@ -191,7 +191,7 @@ class Job:
         attrs = describe(
             self.analysis,
             self.warnings,
-            **parameters,
+            **(self._preparation() | parameters),
             dtype=self.dtype.name,
             n_channels=len(self.signals.nodes),
             left_out=", ".join(self.recording.left_out),
@@ -199,7 +199,6 @@ class Job:
             duration=self.signals.n_times / self.sfreq,
             clean_duration=int(intervals.lengths(self.segments).sum()) / self.sfreq,
             n_segments=len(self.segments),
-            **self._preparation(),
             **{f"source_{key}": value for key, value in settings.items()},
         )
         result = new_result(self._variables, coords, attrs)

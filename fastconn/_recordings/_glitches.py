@@ -24,8 +24,8 @@ _HUGE = 100
 _EDGE = 3
 # In seconds: what goes on for longer is a burst, and what is nearer belongs together.
 _LONGEST, _APART = 0.25, 0.05
-# The least that a channel's glitches add to the power of its steps.
-_SWAMPING = 0.1
+# A channel's glitches count if their steps hold this many times the power of all its others.
+_SWAMPING = 1.5
 _STRETCHES_FOR_MEDIAN = 64
 
 
@@ -68,6 +68,7 @@ def find_glitches(
     if not len(suspects):
         return Glitches.none()
     stretches = np.array([(a, min(a + own.step, own.stop)) for own in firsts for a in own])
+    # Roughly that of a channel's other steps, to spare most suspects a sum over all of them.
     power = intervals.lengths(segments).sum() / _SIGMAS**2
     found: dict[int, list[tuple[int, int]]] = {}
     for node in suspects.tolist():
@@ -76,8 +77,11 @@ def find_glitches(
         column = diffs[first * n_times : (first + width) * n_times][node - first :: width]
         raised = stretches[tops[:, node] > _EDGE * usual[node]]
         events = list(_events(column, usual[node] * scale[node], raised, segments, recording.sfreq))
-        if sum(energy for *_, energy in events) > _SWAMPING * power:
-            found[node] = [(start, stop) for start, stop, _ in events]
+        energy = sum(own for *_, own in events)
+        if energy > _SWAMPING * power / 2:
+            sizes = column.astype(float) / (usual[node] * scale[node])
+            if energy > _SWAMPING * (sizes @ sizes - energy):
+                found[node] = [(start, stop) for start, stop, _ in events]
     spans = intervals.as_segments([span for own in found.values() for span in own])
     return Glitches(intervals.merged(spans, _APART * recording.sfreq), np.array(list(found), int))
 

@@ -37,14 +37,17 @@ def empty_bands(coords: dict[str, Any], recording: Recording) -> dict[str, Any]:
     info, own_rates = recording.info, recording.own_rates.values()
     low, high = (0, np.inf) if info is None else (info["highpass"] or 0, info["lowpass"] or np.inf)
 
+    names = coords.keys() & {"freq", "high_freq"}
+    every = [xr.Variable(*_with_dims(name, coords[name])) for name in names]
+    if not every and {"fmin", "fmax"} <= coords.keys():
+        # Of a wide band, the frequency nearest to the filters speaks for it.
+        fmin, fmax = (xr.Variable(*coords[name][:2]) for name in ("fmin", "fmax"))
+        every = [fmin.copy(data=np.clip(low, fmin.values, fmax.values).astype(float))]
     marks, outside = [], set()
-    for name in coords.keys() & {"freq", "high_freq"}:
-        coord = coords[name] if isinstance(coords[name], tuple) else (name, coords[name])
-        freqs = xr.Variable(*coord[:2])
+    for freqs in every:
         # What lies above the Nyquist frequency has no value to be mistaken.
-        filtered = (freqs * _SLACK < low) | (
-            (freqs > high * _SLACK) & (freqs < recording.sfreq / 2)
-        )
+        above = (freqs > high * _SLACK) & (freqs < recording.sfreq / 2)
+        filtered = (freqs * _SLACK < low) | above
         outside |= set(freqs.values[filtered.values].tolist())
         marks.append(filtered | (freqs > min(own_rates, default=np.inf) / 2))
     if outside:
@@ -56,3 +59,7 @@ def empty_bands(coords: dict[str, Any], recording: Recording) -> dict[str, Any]:
     if not any(mark.any() for mark in marks):
         return {}
     return {"no_signal": marks[0] | marks[-1]}
+
+
+def _with_dims(name: str, coord: Any) -> tuple[Any, Any]:
+    return (coord[0], coord[1]) if isinstance(coord, tuple) else (name, coord)

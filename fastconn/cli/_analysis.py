@@ -10,11 +10,10 @@ from typer import Argument, Option
 
 from .._analyses import Analysis
 from .._recordings import open_recording, select
-from .._results import Quantity, save, save_table
+from .._results import Quantity
 from .._runtime import collect_warnings, warn
-from .._tables import TABLE_SUFFIXES
 from ._declared import arguments, with_options
-from ._files import check_output
+from ._files import check_output, result_writer
 from ._options import Overwrite, Quiet
 from ._preparation import as_keywords, prepared, recording_keywords
 
@@ -25,13 +24,14 @@ def analysis_command(declared: Analysis) -> Callable[..., None]:
             Path, Argument(help="A file that MNE reads, a table, or a matrix.", show_default=False)
         ],
         output: Annotated[
-            Path, Option("--output", "-o", help="The file to write: .nc, or .csv for a table.")
+            Path, Option("--output", "-o", help="The file to write: .nc, .mat for MATLAB, or .csv.")
         ],
         overwrite: Overwrite = False,
         quiet: Quiet = False,
         **given: Any,
     ) -> None:
         check_output(output, recording, "recording", overwrite)
+        write = result_writer(output, overwrite)
         start, (options, preparation) = time.perf_counter(), arguments(declared, given)
         options = as_keywords(**preparation) | options
         with collect_warnings(show=False) as said:
@@ -43,8 +43,7 @@ def analysis_command(declared: Analysis) -> Callable[..., None]:
             warn(message)
         progress = False if quiet else None
         result = prepared(data, declared.function, **options, progress=progress)
-        write = save_table if output.suffix.lower() in TABLE_SUFFIXES else save
-        write(result, output, overwrite=overwrite)
+        write(result)
         if not quiet:
             print(f"Wrote {output}: {_contents(result)}, in {time.perf_counter() - start:.1f} s.")
 
