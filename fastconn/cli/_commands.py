@@ -10,7 +10,9 @@ import typer
 from .._runtime import info as fastconn_info
 from ._analysis import analysis_command
 from ._cohort import cohort_command
+from ._compare import compare
 from ._declared import COMMANDS
+from ._export import export
 from ._options import Overwrite
 from ._report import report
 from ._table import table
@@ -21,7 +23,9 @@ def commands(words: list[str]) -> dict[str, Callable[..., None]]:
     makers: dict[str, Callable[[], Callable[..., None]]] = {
         **{name: functools.partial(analysis_command, found) for name, found in COMMANDS.items()},
         "cohort": lambda: cohort_command(words),
+        "compare": lambda: compare,
         "table": lambda: table,
+        "export": lambda: export,
         "report": lambda: report,
         "demo": lambda: demo,
         "info": lambda: info,

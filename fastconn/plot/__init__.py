@@ -4,6 +4,7 @@ from ._by_phase import amplitude_by_phase, peak_of
 from ._canvas import axes, offscreen
 from ._circle import circle
 from ._classifier import accuracies, confidence
+from ._clusters import clusters
 from ._colours import Scale
 from ._connectome import connectome
 from ._curves import spectral_dim, spectrum, time_course
@@ -13,6 +14,7 @@ from ._grids import comodulogram, time_frequency
 from ._matrix import matrix
 from ._node_map import node_map, seed_map
 from ._node_values import node_values
+from ._observations import curves_with_limits, people_dots
 from ._places import find_places
 from ._scores import scores
 
@@ -21,6 +23,7 @@ __all__ = [
     "accuracies",
     "amplitude_by_phase",
     "circle",
+    "clusters",
     "comodulogram",
     "confidence",
     "connectome",

@@ -5,6 +5,16 @@ from ._compare import compare_groups
 from ._correlations import unit_rows
 from ._density import connection_density
 from ._distances import node_distances
+from ._findings import (
+    each_model,
+    each_pair_once,
+    extents,
+    finding,
+    p_text,
+    significant,
+    significant_cells,
+    stack_models,
+)
 from ._graph_metrics import graph_metrics
 from ._hubs import hubs
 from ._icc import icc

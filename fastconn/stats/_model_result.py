@@ -1,6 +1,6 @@
 """A linear model as a Dataset, with what a reviewer needs to know of the people behind it."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +15,6 @@ from ._effect_sizes import effect_sizes, name_of_size
 from ._formula import name_of
 from ._lattice import Cells
 from ._least_squares import Fit
-
-_EACH = "models"
 
 
 @dataclass(frozen=True)
@@ -125,51 +123,6 @@ def model_variables(
     if (power := _power(cohort, cells, design)) is not None:
         variables["mean_power"] = power
     return variables, coords | {CLUSTER: numbers}
-
-
-def stack_models(models: list[xr.Dataset]) -> xr.Dataset:
-    """Join the models of one design along ``measure``. `each_model` parts them again."""
-    names = [model.attrs["measure"] for model in models]
-    blanks = {
-        name: {"i": 0, "U": ""}.get(array.dtype.kind, np.nan) for name, array in models[0].items()
-    }
-    stacked = xr.concat(
-        models,
-        "measure",
-        data_vars="all",
-        coords="minimal",
-        compat="override",
-        join="outer",
-        fill_value=blanks,
-        combine_attrs="drop_conflicts",
-    )
-    for name, variable in stacked.variables.items():
-        if name in stacked.data_vars:
-            variable.attrs.setdefault("long_name", str(name).replace("_", " ").capitalize())
-    each = {
-        name: {"attrs": model.attrs, "variables": {k: v.attrs for k, v in model.items()}}
-        for name, model in zip(names, models, strict=True)
-    }
-    said = (line for model in models for line in model.attrs["warnings"].splitlines())
-    stacked.attrs.pop("measure", None)
-    stacked.attrs |= {"warnings": "\n".join(dict.fromkeys(said)), _EACH: each}
-    return stacked.assign_coords(measure=names)
-
-
-def each_model(result: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Yield the model, or that of each measure."""
-    if not isinstance(result, xr.Dataset) or not {"statistic", "cluster", "cluster_p"} <= {*result}:
-        raise TypeError("model must be the whole Dataset that stats.linear_model returns.")
-    if _EACH not in result.attrs:
-        yield result
-        return
-    for name in np.atleast_1d(result["measure"].values).tolist():
-        model = result.sel(measure=name) if "measure" in result.dims else result
-        model = model.drop_vars("measure").isel({CLUSTER: model["cluster_size"].values > 0}).copy()
-        model.attrs = dict(result.attrs[_EACH][name]["attrs"])
-        for variable in model.data_vars:
-            model.variables[variable].attrs = result.attrs[_EACH][name]["variables"][variable]
-        yield model
 
 
 def _per_subject(cells: Cells) -> int:

@@ -1,0 +1,80 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fastconn as fc
+from fastconn.cli import main
+
+CODE = "open('made', 'w')"
+
+
+@pytest.fixture
+def cohort(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    found = fc.simulate.cohort({"=a": 8, "b": 8}, 10, effect=3, network_size=4, random_state=0)
+    found = found.assign_coords({CODE: ("subject", rng.normal(size=16))})
+    fc.save(found, "cohort.nc")
+    return found
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line, *more):
+        with pytest.raises(SystemExit) as stopped:
+            main(["compare", *line.split(), *more])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_a_page_a_result_and_a_table(cohort, run, tmp_path):
+    status, out, err = run("cohort.nc --by group -o out.html --covariates", CODE)
+    assert (status, err) == (0, "")
+    assert "wPLI, b minus =a: 1 significant cluster" in out
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "cohort.nc",
+        "out.html",
+        "out.nc",
+        "out.csv",
+    }
+    stored, table = fc.load("out.nc"), pd.read_csv("out.csv", dtype={"seed": str, "target": str})
+    assert stored.measure.values.tolist() == ["wpli", "oaec_log"]
+    for name in ("wpli", "oaec_log"):
+        model = fc.stats.linear_model(cohort, name, ["group", CODE], random_state=0)
+        xr.testing.assert_equal(stored.p_corrected.sel(measure=name, drop=True), model.p_corrected)
+        own = table[table.measure == name]
+        assert len(own) == (model.p_corrected <= 0.05).sum() / 2 >= 5
+        first = model.sel(own.iloc[0][["freq", "seed", "target"]].to_dict())
+        np.testing.assert_allclose(
+            own.iloc[0][["effect", "cluster_p"]].astype(float),
+            [first.effect, first.p_corrected],
+            1e-6,
+        )
+    assert "already exists" in run("cohort.nc --by group -o out.html")[2]
+
+
+def test_nothing_significant_leaves_an_empty_table(cohort, run):
+    status, out, _ = run(
+        "cohort.nc -o out.html --measures wpli --correction max --alpha 1e-4 --by group"
+    )
+    assert status == 0
+    assert "nothing is significant" in out
+    assert pd.read_csv("out.csv").columns[:4].tolist() == ["measure", "freq", "seed", "target"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("cohort.nc -o out.html", "Say what to test"),
+        ("cohort.nc -o out.html --by grup", "Did you mean 'group'"),
+        ("cohort.nc -o out.html --formula group+print(1)", "run as Python"),
+        ("cohort.nc -o cohort.html --by group --overwrite", "is the cohort itself"),
+        ("cohort.nc -o out.csv --by group", "End its name in .html"),
+    ],
+)
+def test_refusals(cohort, run, tmp_path, line, message):
+    status, _, err = run(line)
+    assert status == 1
+    assert message in err
+    assert [path.name for path in tmp_path.iterdir()] == ["cohort.nc"]
