@@ -16,7 +16,7 @@ everyone = fc.simulate.cohort(
     {"reference": 95, "control": 17, "patient": 17},
     n_nodes=60,
     freqs=fc.log_freqs(4, 32, per_octave=2),
-    effect=0.9,
+    effect=1.1,
     effect_freqs=[8, 11.3],
     network_sd=0.5,
     random_state=0,
@@ -66,9 +66,14 @@ fc.plot.circle(maps, "wpli", regions=regions, n_edges=60, ax=panels[1])
 # The components were selected on these same people, so only ``nested_accuracy`` tells how well
 # new ones would be classified.
 confidence = fc.classify.confidence(chosen, "group")
-level = patients.wpli.where(patients.network).mean(["freq", "seed", "target"]).to_series()
-noise = np.random.default_rng(0).normal(0, 0.8, len(level))
-severity = (3 + (level - level.mean()) / level.std() + noise).rename("Severity")
+level = (
+    (patients.wpli + patients.oaec_log)
+    .where(patients.network)
+    .mean(["freq", "seed", "target"])
+    .to_series()
+)
+noise = np.random.default_rng(0).normal(0, 0.5, len(level))
+severity = (4 + (level - level.mean()) / level.std() + noise).rename("Severity")
 figure, panels = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 fc.plot.confidence(confidence, ax=panels[0])
 fc.plot.confidence(confidence, severity, ax=panels[1])

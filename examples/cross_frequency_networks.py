@@ -3,7 +3,7 @@ Genuine cross-frequency networks
 ================================
 
 The main figures of Siebenhühner et al. (2020, PLOS Biology), on simulated sources. In ten people,
-alpha rhythms at the back of the brain lock beta rhythms further forward, the nearer the more. Six
+alpha rhythms at the back of the brain lock beta rhythms further forward, the nearer the more. Nine
 frontal places share an alpha rhythm that is not sinusoidal, which only looks like such coupling.
 """
 
@@ -16,9 +16,9 @@ import fastconn as fc
 
 SFREQ, N_TIMES = 150, 6000
 places = 1000 * fc.source.shell(48)[0]["rr"]
-from_back = np.argsort(places[:, 1])
-slow, fast, pointed = from_back[:14], from_back[18:40], from_back[42:]
-nearness = np.exp(-cdist(places[fast], places[slow]) / 25)
+from_back = np.argsort(places[:, 1] + 25 * np.random.default_rng(0).standard_normal(len(places)))
+slow, fast, pointed = from_back[:18], from_back[18:39], from_back[39:]
+nearness = np.exp(-cdist(places[fast], places[slow]) / 15)
 nearness /= np.linalg.norm(nearness, axis=1, keepdims=True)
 
 
@@ -44,7 +44,9 @@ cohort = xr.concat(people, "subject")
 # %%
 # Figure 3: averaged at one place's alpha peaks, another place shows beta and no alpha.
 row, column = np.unravel_index(nearness.argmax(), nearness.shape)
-locked = fc.peak_locked(record(0), int(slow[column]), int(fast[row]), 10, 2, sfreq=SFREQ)
+locked = fc.peak_locked(
+    record(0), int(slow[column]), int(fast[row]), 10, 2, sfreq=SFREQ, freqs=np.geomspace(6, 36, 32)
+)
 figure, panels = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
 for ax, role in zip(panels, locked.role.values, strict=True):
     fc.plot.time_frequency(locked, "evoked_z", role=role, ax=ax)
@@ -54,7 +56,7 @@ for ax, role in zip(panels, locked.role.values, strict=True):
 # Figures 4 and 5: connection density before and after the triangle test, and by distance.
 summary = fc.stats.connection_density(cohort, "cfs")
 by_distance = fc.stats.distance_bins(cohort.sel(ratio=[2]), "cfs", positions=places, unit="mm")
-figure, panels = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
+figure, panels = plt.subplots(1, 3, figsize=(15, 3.8), layout="constrained")
 fc.plot.density(summary, ax=panels[0])
 fc.plot.density(summary, "corrected_density", ax=panels[1])
 fc.plot.density(by_distance, "corrected_density", ax=panels[2])

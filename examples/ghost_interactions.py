@@ -64,11 +64,11 @@ first[0].legend(frameon=False)
 
 # %%
 # One coupled pair, in black rings, on a grid of independent sources that is blurred.
-grid = fc.simulate.source_grid(phase=0.9, shift=0.3 * np.pi, duration=200, random_state=0)
+grid = fc.simulate.source_grid(phase=0.9, shift=0.3 * np.pi, duration=500, random_state=0)
 con = fc.coupling(grid.signals.values, ["plv", "iplv"])
 cells = np.column_stack([grid.column, grid.row])
-figure, panels = plt.subplots(1, 2, figsize=(8, 4.2), layout="constrained")
-for ax, name, n_edges in zip(panels, ["plv", "iplv"], [320, 40], strict=True):
+figure, panels = plt.subplots(1, 2, figsize=(8, 4.4), layout="compressed")
+for ax, name, n_edges in zip(panels, ["plv", "iplv"], [312, 30], strict=True):
     for edge in fc.to_networkx(con, name, n_edges=n_edges).edges:
         ax.plot(*cells[list(map(int, edge))].T, color="C3", linewidth=0.8, alpha=0.7)
     ax.plot(*cells.T, ".", color="0.6")

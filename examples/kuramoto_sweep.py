@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 
 import fastconn as fc
 
-N_RUNS, N_STEPS = 48, 10_000
+N_RUNS, N_STEPS = 96, 25_000
 AREAS = xr.DataArray(["A", "B"], dims="pair")
 LOCAL = {"seed": AREAS, "target": AREAS}
 BETWEEN = {"seed": AREAS, "target": AREAS[::-1]}

@@ -19,7 +19,7 @@ MEASURES, FREQS = ["wpli", "phase", "oaec_log"], [5.7, 8, 11.3, 16, 22.6]
 PLACES = [(-42, -24, 56), (-58, -30, 8), (-36, 40, 24), (-40, -62, 44), (-22, 8, 62), (-26, -92, 8)]
 
 names = mne.channels.make_standard_montage("biosemi64").ch_names
-forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"), 200)
+forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"), 150)
 model = fc.source.Beamformer(forward)
 sources = [fc.source.nearest_node(model, (s * x, y, z)) for x, y, z in PLACES for s in (1, -1)]
 
@@ -41,7 +41,7 @@ cohort = fc.leakage.correct(xr.concat([person(seed) for seed in range(10)], "sub
 
 # %%
 # Figure 2: where a seed in the left sensorimotor cortex couples more than on average.
-figure, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="compressed")
+figure, panels = plt.subplots(1, 3, figsize=(13, 2.9), layout="compressed")
 titles = {
     "oaec_log": "Amplitude coupling",
     "oaec_spurious": "Spurious amplitude coupling",
@@ -55,12 +55,14 @@ for ax, (measure, title) in zip(panels, titles.items(), strict=True):
 # %%
 # Figure 4: the spurious coupling that the model gives, and the parameters that fit the data.
 figure, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
-a, b = fc.simulate.coupled_pair(phase=0.4, sfreq=32, duration=9000, random_state=0)[:, ::4]
-shifts = np.linspace(-1, 1, 37)
-for mixing in (0.1, 0.2, 0.4, 0.6):
-    pairs = np.array([[a, b * np.exp(1j * np.pi * shift)] for shift in shifts])
-    con = fc.coupling(np.concatenate(pairs + mixing * pairs[:, ::-1]), "oaec_log")
-    panels[0].plot(shifts, con.oaec_log.values[::2, 1::2].diagonal(), label=f"mixing {mixing}")
+a, b = fc.simulate.coupled_pair(phase=0.4, sfreq=32, duration=30_000, random_state=0)[:, ::8]
+shifts, mixings, spurious = np.linspace(-1, 1, 25), [0.1, 0.2, 0.4, 0.6], []
+for shift in shifts:
+    pair = np.stack([a, b * np.exp(1j * np.pi * shift)])
+    con = fc.coupling(np.concatenate([pair + m * pair[::-1] for m in mixings]), "oaec_log")
+    spurious.append(con.oaec_log.values[::2, 1::2].diagonal())
+panels[0].plot(shifts, spurious, label=[f"mixing {mixing}" for mixing in mixings])
+panels[0].spines[["top", "right"]].set_visible(False)
 panels[0].set(xlabel="Phase shift / π", ylabel="Spurious amplitude coupling")
 panels[0].set_title("Simulated, at a phase coupling of 0.4", size="medium")
 panels[0].legend(frameon=False, fontsize="small")

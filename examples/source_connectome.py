@@ -34,5 +34,6 @@ figure, (left, right) = plt.subplots(
     1, 2, figsize=(12, 3.3), layout="compressed", width_ratios=(4, 3)
 )
 fc.plot.connectome(con, n_edges=70, view=["left", "top"], ax=left)
-fc.plot.node_map(con, ax=right)
+fc.plot.node_map(con.wpli > 0.9, ax=right)
+right.set_title("Connections with a wPLI over 0.9", size="medium")
 plt.show()

@@ -41,7 +41,7 @@ def noise(n, low, high):
 def rhythm(freq, by_phase, by_envelope):
     lags = np.exp(1j * np.pi / 6 * (np.arange(N_SOURCES) // 3))[:, None]
     carrier = lags * noise(3, freq - 1, freq + 1)[by_phase] + noise(N_SOURCES, freq - 1, freq + 1)
-    envelope = np.exp(0.6 * noise(3, 0.1, 1).real)[by_envelope]
+    envelope = np.exp(0.5 * noise(3, 0.1, 1).real)[by_envelope]
     return (envelope * carrier / abs(carrier)).real
 
 

@@ -20,9 +20,13 @@ from ._analyses import (
     coupling,
     cross_frequency,
     event_related,
+    granger,
+    multivariate,
     peak_locked,
     phase_slope,
+    symbolic_information,
     time_resolved,
+    transfer_entropy,
     wavelet_transform,
 )
 from ._measures import MEASURES
@@ -85,9 +89,11 @@ __all__ = [
     "cross_frequency",
     "event_related",
     "export",
+    "granger",
     "info",
     "load",
     "log_freqs",
+    "multivariate",
     "open_recording",
     "peak_locked",
     "phase_slope",
@@ -96,10 +102,12 @@ __all__ = [
     "report",
     "save",
     "save_table",
+    "symbolic_information",
     "time_resolved",
     "to_mne",
     "to_networkx",
     "to_table",
+    "transfer_entropy",
     "wavelet_transform",
 ]
 

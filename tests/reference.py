@@ -107,3 +107,40 @@ def cross_frequency(signals, sfreq, low, high, ratio, segments=None):
     np.fill_diagonal(ac, np.nan)
     cfs = plv((z_low / np.abs(z_low)) ** ratio, z_high)
     return {"cfs": cfs, "pac": plv(slow, envelope), "ac": ac}
+
+
+def tapered(signals, length, hop, tapers, segments=None):
+    """Return the Fourier coefficients (bins, nodes, windows, tapers). Tapers have their weights."""
+    starts = [
+        start
+        for first, last in segments or [(0, signals.shape[1])]
+        for start in range(first, last - length + 1, hop)
+    ]
+    windows = np.stack([signals[:, start : start + length] for start in starts], axis=1)
+    windows = windows - windows.mean(axis=-1, keepdims=True)
+    return np.moveaxis(np.fft.rfft(windows[:, :, None] * tapers), -1, 0)
+
+
+def window_measures(coefs):
+    """Return the phase measures (bins, seed, target), with each window's tapers summed first."""
+    cross = np.einsum("biwk,bjwk->bijw", coefs, coefs.conj())
+    n, lag, power = cross.shape[-1], cross.imag, np.einsum("biiw->bi", cross).real
+    coherency = cross.sum(-1) / np.sqrt(power[:, :, None] * power[:, None])
+    unit, squares = (cross / np.abs(cross)).mean(-1), (lag**2).sum(-1)
+    with np.errstate(all="ignore"):
+        found = {
+            "coh": np.abs(coherency),
+            "imcoh": coherency.imag,
+            "phase": np.angle(coherency),
+            "lagged_coh": np.abs(coherency.imag) / np.sqrt(1 - coherency.real**2),
+            "plv": np.abs(unit),
+            "iplv": np.abs(unit.imag),
+            "ciplv": np.abs(unit.imag) / np.sqrt(1 - unit.real**2),
+            "ppc": (n * np.abs(unit) ** 2 - 1) / (n - 1),
+            "pli": np.abs(np.sign(lag).mean(-1)),
+            "pli2_unbiased": (n * np.sign(lag).mean(-1) ** 2 - 1) / (n - 1),
+            "dpli": np.heaviside(lag, 0.5).mean(-1),
+            "wpli": np.abs(lag.sum(-1)) / np.abs(lag).sum(-1),
+            "wpli2_debiased": (lag.sum(-1) ** 2 - squares) / (np.abs(lag).sum(-1) ** 2 - squares),
+        }
+    return {name: np.where(np.eye(coefs.shape[1]), np.nan, own) for name, own in found.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import Precision
-from .._measures import DEFAULT_MEASURES, look_up, require_enough_samples, settings_of
+from .._measures import DEFAULT_MEASURES, look_up, needs_of, require_enough_samples, settings_of
 from .._runtime import listing
 from .._transforms import (
     Bin,
@@ -44,9 +44,9 @@ class Request:
             self._refuse_envelopes(7)
 
     def precision(self, asked: Precision) -> Precision:
-        """Windows are few: one lag that rounds to the other sign would move a PLI by ``2 / N``."""
-        signs = any("sign" in measure.needs for measure in self.measures)
-        return np.dtype(np.float64) if signs and isinstance(self.transform, Windowed) else asked
+        """Windows are few, so one whose sign or phase is lost to rounding would show."""
+        touchy = not {"sign", "unit_lag"}.isdisjoint(needs_of(self.measures))
+        return np.dtype(np.float64) if touchy and isinstance(self.transform, Windowed) else asked
 
     def check(self, band: Filter, n_samples: int, n_nodes: int, *, overlapping: bool) -> None:
         """Refuse the measures that this many of the band's samples cannot give."""

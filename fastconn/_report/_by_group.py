@@ -1,6 +1,7 @@
 """One picture for each group, on one colour scale."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,10 @@ def by_group(
         parts = [shown(Selection.of(result, chosen.name, select | own)) for own in groups.values()]
         pooled = np.concatenate([values.ravel() for _, values in parts])
         limits = Scale(parts[0][0], pooled, None, None, trim=0.2 * (pooled.size > 2000)).limits
-    for name, own in groups.items():
+    for index, (name, own) in enumerate(groups.items()):
         figure = draw(result, chosen.name, limits=limits, **select | own)
-        yield picture(figure, f"{name}: {caption}".rstrip(": ") if name else caption, small)
+        found = picture(figure, ": ".join(filter(None, [name, caption])), small)
+        yield replace(found, first=len(groups) > 1 and not index)
 
 
 def mean_on(*dims: str, local: bool | None = None) -> Shown:

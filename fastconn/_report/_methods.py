@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .._measures import MEASURES
+from .._measures import MEASURES, TABLE
 from .._nulls import SERIES
 from .._runtime import joined
 from ._facts import Facts, counted, span
@@ -91,7 +91,10 @@ def _sources(facts: Facts) -> list[str]:
 
 
 def _measures(facts: Facts) -> list[str]:
-    texts = [quantity.long_name for quantity in facts.quantities.values()]
+    texts = []
+    for quantity in facts.quantities.values():
+        citation = TABLE[quantity.measure].citation if quantity.measure in TABLE else ""
+        texts.append(quantity.long_name + f" ({citation})" * bool(citation))
     names = joined([f"the {text[0].lower()}{text[1:]}" for text in texts])
     return [f"For each pair we computed {names}." if facts.on_pairs else f"We computed {names}."]
 
@@ -149,11 +152,7 @@ def _afterwards(facts: Facts) -> list[str]:
             "predicted for each connection from a model of two sources, and regressed out of each "
             "seed's pattern."
         )
-    # A band of the Hilbert transform, or of an analysis's own, is no average.
-    own = facts.attrs.get("transform") == "hilbert" or bool(
-        facts.declared and "bands" in facts.declared.parameters
-    )
-    if "band" in facts.result.coords and not own:
+    if "band" in facts.result.coords and "n_freqs" in facts.result.coords:
         found.append(f"Values were averaged over the frequencies within {facts.frequencies}.")
     if facts.is_cohort:
         found.append("Recordings were aligned by node name, and missing values left out of means.")

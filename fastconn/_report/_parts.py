@@ -28,6 +28,8 @@ class Picture:
     small: bool
     #: Whether it takes the page's whole width.
     wide: bool
+    #: Whether it begins a row, as the first of several groups' pictures does.
+    first: bool = False
 
 
 @dataclass(frozen=True)

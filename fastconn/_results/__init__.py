@@ -25,7 +25,7 @@ from ._people import (
 )
 from ._pool_nodes import OWN_NODES, pool_nodes
 from ._positions import Positions, distances, locate, place_nodes
-from ._quantity import QUANTITIES, Quantity
+from ._quantity import QUANTITIES, Direction, Quantity
 from ._regions import REGIONS, bare_name, hemisphere_of, is_medial_wall, region_of
 from ._selection import AnyResult, Keep, Selection, headcount
 from ._to_mne import to_mne

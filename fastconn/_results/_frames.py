@@ -49,8 +49,10 @@ def sources_in_mni(source: object, positions: Floats) -> Floats | None:
     import mne
 
     in_mri: Floats = mne.transforms.apply_trans(source._head_to_mri, positions)
-    if source._subject is None or re.fullmatch(r"fsaverage\d?(_sym)?", source._subject):
+    if re.fullmatch(r"fsaverage\d?", source._subject or source._describe().get("head", "")):
         return in_mri
+    if source._subject is None:
+        return None
     folder = getattr(source, "_subjects_dir", None)
     try:
         to_mni = mne.read_talxfm(source._subject, folder, verbose="error")

@@ -126,7 +126,8 @@ class Quantity:
     @property
     def short_name(self) -> str:
         """What a paper calls it, such as "wPLI"."""
-        return _ABBREVIATIONS.get(self.measure, self.long_name)
+        spurious = self.long_name == QUANTITIES["oaec_spurious"].long_name
+        return "Spurious oAEC" if spurious else _ABBREVIATIONS.get(self.measure, self.long_name)
 
     @property
     def neutral(self) -> float:

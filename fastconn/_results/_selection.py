@@ -55,6 +55,9 @@ class Selection:
         elif isinstance(result, xr.Dataset):
             names = [str(name) for name in result.data_vars]
             first = next(iter(measures_of(result) or names), None)
+            if measure in result.coords and result[measure].dtype.kind == "f":
+                # What a result knows of its nodes, such as their fidelity, is a coordinate.
+                names.append(str(measure))
             array = result[choice("measure", first if measure is None else measure, names)]
         else:
             raise TypeError(

@@ -9,10 +9,8 @@ point of an edge.
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from .._core import Complexes, Floats
@@ -37,10 +35,9 @@ _ROW_STEP = math.atanh(_CROWDING * _MOST_WPLI) / (_N_ROWS - 1)
 
 @dataclass(frozen=True)
 class Table:
-    #: (layer, row, column). Columns are even in the root of the way from the far edge to the near.
-    oaec_log: Floats
-    #: Laid out likewise: the sources' ``phase coupling * exp(i shift)``.
-    coupling: Complexes
+    #: (3, layer, row, column): oaec_log, and both parts of ``phase coupling * exp(i shift)``.
+    #: Columns are even in the root of the way from the far edge to the near.
+    values: Floats
     #: (edge, layer, row): the `_spread` at the far edge and at the near one.
     edges: Floats
     #: (edge, layer, row, phase): the row of the foot.
@@ -60,7 +57,7 @@ def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, ...]:
     mixing = np.minimum(np.abs(mixing), MOST_MIXING)
     layer, row = _layer(mixing), _row(wpli)
 
-    far, near = (_read(edge, layer, row) for edge in known.edges)
+    far, near = _read(known.edges, layer, row)
     slope = wpli * cos / np.maximum(sin, 1e-12)
     way = (_spread(slope, mixing) - far) / (near - far)
 
@@ -74,12 +71,9 @@ def invert(wpli: Floats, phase: Floats, mixing: Floats) -> tuple[Floats, ...]:
 
     column = np.sqrt(np.clip(way, 0, 1)) * (_N_COLUMNS - 1)
     # Any coupling without a shift gives the origin, and the weakest is none.
-    spurious, coupling = (
-        np.where(row > 0, _read(values, layer, row, column), 0)
-        for values in (known.oaec_log, known.coupling)
-    )
-    shift = np.arctan2(abs(coupling.imag), flip * coupling.real)
-    return spurious, distance, abs(coupling), np.where(row > 0, shift, np.nan)
+    spurious, real, imag = np.where(row > 0, _read(known.values, layer, row, column), 0)
+    shift = np.where(row > 0, np.arctan2(abs(imag), flip * real), np.nan)
+    return spurious, distance, np.sqrt(real**2 + imag**2), shift
 
 
 @functools.cache
@@ -93,8 +87,7 @@ def _tabulate() -> Table:
     rows = np.arange(_N_ROWS, dtype=float)
     coherency = _arcs(_wpli(rows))
     sources, strengths = Sources(coherency), coherency / (1 + np.sqrt(1 - abs(coherency) ** 2))
-    coupling = np.empty((_N_LAYERS, _N_ROWS, _N_COLUMNS), np.complex64)
-    values = np.empty((_N_LAYERS, _N_ROWS, _N_COLUMNS), np.float32)
+    values = np.empty((3, _N_LAYERS, _N_ROWS, _N_COLUMNS), np.float32)
     edges = np.empty((2, _N_LAYERS, _N_ROWS), np.float32)
     feet = np.empty((2, _N_LAYERS, _N_ROWS, _N_PHASES), np.float32)
     fine, even = np.linspace(0, MOST_MIXING, 10_000), np.linspace(0, 1, _N_COLUMNS)
@@ -107,10 +100,10 @@ def _tabulate() -> Table:
             turn = spread.argmin()
             far, near = edges[:, layer, row] = spread[turn], spread[-1]
             columns = np.sqrt((spread[turn:] - far) / (near - far))
-            values[layer, row] = np.interp(even, columns, value[turn:])
-            coupling[layer, row] = np.interp(even, columns, strengths[row, turn:])
+            for index, own in enumerate((value, strengths[row].real, strengths[row].imag)):
+                values[index, layer, row] = np.interp(even, columns, own[turn:])
         feet[:, layer] = [_feet(edge, mixing) for edge in edges[:, layer]]
-    return Table(values, coupling, edges, feet)
+    return Table(values, edges, feet)
 
 
 def _arcs(wplis: Floats) -> Complexes:
@@ -178,15 +171,19 @@ def _read_foot(feet: Floats, *indices: Floats) -> Floats:
     return np.where(np.abs(smooth - nearest) < 1, smooth, nearest)
 
 
-def _read(values: NDArray[Any], *indices: Floats) -> NDArray[Any]:
-    """Interpolate linearly. SciPy's general routines take several times as long."""
+def _read(values: Floats, *indices: Floats) -> Floats:
+    """Interpolate linearly along the last axes. SciPy's general routines take several times as long."""
     first, offsets, shares = np.zeros(len(indices[0]), np.intp), [0], []
-    for index, size in zip(indices, values.shape, strict=True):
+    for index, size in zip(indices, values.shape[-len(indices) :], strict=True):
         below = np.clip(np.floor(index), 0, size - 2)
         first = first * size + below.astype(np.intp)
         offsets = [offset * size + step for offset in offsets for step in (0, 1)]
         shares.append(index - below)
-    corners = [values.ravel()[offset:].take(first) for offset in offsets]
-    for share in reversed(shares):
-        corners = [a + share * (b - a) for a, b in zip(corners[::2], corners[1::2], strict=True)]
-    return corners[0]
+    found = []
+    for flat in values.reshape(-1, math.prod(values.shape[-len(indices) :])):
+        corners = [flat[offset:].take(first) for offset in offsets]
+        for share in reversed(shares):
+            pairs = zip(corners[::2], corners[1::2], strict=True)
+            corners = [a + share * (b - a) for a, b in pairs]
+        found += corners
+    return np.reshape(found, (*values.shape[: -len(indices)], len(first)))

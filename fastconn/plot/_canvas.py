@@ -1,5 +1,6 @@
 """The figure, and the text and axes that all pictures share."""
 
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -71,11 +72,12 @@ def plain(text: object, most: int = 200) -> str:
 def title(ax: Axes, parts: Iterable[str], pad: float | None = None) -> None:
     """Say what is shown, in as many lines as the axes' width needs."""
     lines: list[str] = []
+    width = max(24, int(12 * inches(ax)[0]))
     for part in filter(None, parts):
-        if lines and len(lines[-1]) + len(part) < 12 * inches(ax)[0]:
+        if lines and len(lines[-1]) + len(part) < width:
             lines[-1] += f", {part}"
         else:
-            lines.append(part)
+            lines += textwrap.wrap(part, width + 6, break_long_words=False, break_on_hyphens=False)
     if lines and lines[0].startswith(
         ("mean over ", "geometric ", "seed ", "subject ", "local ", "masked", "median ")
     ):
@@ -101,7 +103,7 @@ def open_frame(ax: Axes) -> None:
     ax.set_axisbelow(True)
 
 
-def legend(ax: Axes, heading: str | None = None) -> None:
+def legend(ax: Axes, heading: str | None = None, crowded: bool = False) -> None:
     """Name every labelled curve, those of earlier calls too."""
     lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
     if not lines:
@@ -115,7 +117,7 @@ def legend(ax: Axes, heading: str | None = None) -> None:
         fontsize="small",
         title_fontsize="small",
         ncols=1 + (len(lines) - 1) // 14,
-        **(beside if len(lines) > 3 else {}),
+        **(beside if crowded or len(lines) > 3 else {}),
     )
     # Matplotlib would drop a name that starts with an underscore.
     for text, line in zip(box.get_texts(), lines, strict=True):

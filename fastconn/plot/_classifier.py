@@ -118,7 +118,7 @@ def _against(ax: Axes, values: Floats, scores: Floats, groups: dict[str, Any]) -
     known = np.isfinite(values) & np.isfinite(scores)
     for index, (name, members) in enumerate(groups.items()):
         if (own := members & known).any():
-            label = canvas.plain(f"{name} (n = {own.sum()})", 36)
+            label = canvas.plain(f"{name} (n = {own.sum()})", 36) if (known & ~own).any() else None
             ax.plot(values[own], scores[own], "o", color=canvas.COLOURS[index % 7], label=label)
     x, y = values[known], scores[known]
     fit, across = scipy.stats.linregress(x, y), np.linspace(x.min(), x.max(), 100)
@@ -129,4 +129,5 @@ def _against(ax: Axes, values: Floats, scores: Floats, groups: dict[str, Any]) -
     ax.fill_between(across, line - reach, line + reach, color=canvas.FAINT, alpha=0.4, linewidth=0)
     canvas.open_frame(ax)
     rho, p = scipy.stats.spearmanr(x, y)
-    canvas.title(ax, [f"Spearman's r = {rho:.2f}", f"p = {p:.2g}", "shade: 95% confidence limits"])
+    test = f"Spearman's r = {rho:.2f}".replace("-", "\N{MINUS SIGN}")
+    canvas.title(ax, [test, f"p = {p:.2g}", f"n = {len(x)}", "shade: 95% confidence limits"])

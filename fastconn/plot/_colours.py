@@ -1,5 +1,6 @@
 """The colours, and the colour bar, that follow from what a variable is."""
 
+import functools
 import math
 import textwrap
 from typing import Any
@@ -22,11 +23,12 @@ Colours = str | Colormap | None
 def wrapped(label: str, length: float) -> str:
     """Break a label to fit along so many inches."""
     width = max(16, int(13 * length))
-    n_lines = len(textwrap.wrap(label, width))
+    wrap = functools.partial(textwrap.wrap, label, break_long_words=False, break_on_hyphens=False)
+    n_lines = len(wrap(width))
     # The narrowest width that needs no more lines leaves no word alone on the last.
-    while width > 16 and len(textwrap.wrap(label, width - 1)) == n_lines:
+    while width > 16 and len(wrap(width - 1)) == n_lines:
         width -= 1
-    return "\n".join(map(plain, textwrap.wrap(label, width, break_long_words=False)))
+    return "\n".join(map(plain, wrap(width)))
 
 
 class Scale:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from .._core import Floats, Mask
 from .._results import PAIR, AnyResult, Keep, Selection
-from .._runtime import between
+from .._runtime import between, joined
 from ..stats import mean_and_error
 from . import _canvas as canvas
 from ._colours import wrapped
@@ -273,7 +273,7 @@ def _summarise(
         rows = _across(chosen, dim, units, [50, *percentiles])
         over = "connections" if {*PAIR} <= {*chosen.array.dims} else f"{units[0]}s"
         ends = zip(percentiles[: len(percentiles) // 2], percentiles[::-1], strict=False)
-        shades = " and ".join(f"{low:g}\N{EN DASH}{high:g}%" for low, high in ends)
+        shades = joined([f"{low:g}\N{EN DASH}{high:g}%" for low, high in ends])
         return rows[1], rows[2:], f"median over {over}, shade: {shades}"
     if chosen.quantity.cyclic:
         return chosen.mean(dim), None, ""

@@ -76,7 +76,7 @@ def density(
         _draw_bars(ax, Selection.of(summary, tests, within), dim, places, chosen.names(free[0]))
         notes.append("bars: corrected p < 0.05")
     canvas.title(ax, notes)
-    canvas.legend(ax, by)
+    canvas.legend(ax, by, crowded=by in _COMPARED)
     return canvas.figure_of(ax)
 
 

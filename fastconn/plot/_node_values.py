@@ -62,8 +62,12 @@ def node_values(chosen: Selection, reduce: str | None) -> NodeValues:
         raise ValueError(f"{chosen.name} has no direction, so reduce can only be 'strength'.")
     words = _REDUCTIONS | (_ACROSS if quantity.symmetry == "cross_frequency" else {})
     base = quantity.magnitude() if quantity.mirrored and reduce == "strength" else quantity
+    name = f"{base.short_name}, {words[reduce]}"
+    # A comparison, such as wpli > 0.5, still bears the name of what was compared.
+    if quantity.kind == "flag" and not name.startswith("Share") and reduce == "strength":
+        name = "Share of each node's connections"
     quantity = Quantity(
-        f"{base.short_name}, {words[reduce]}",
+        name,
         "share" if quantity.share else "value",
         signed=reduce == "net" or (quantity.signed and not quantity.mirrored),
         units=quantity.units,

@@ -113,7 +113,7 @@ def test_parcels_without_labels_lie_around_their_centres(cortex):
     model = fc.source.MinimumNorm(*cortex, weighting="sign")
     raw = fc.simulate.recording(cortex[0], duration=6, sfreq=100, n_background=5, random_state=0)
     con = fc.connectivity(raw, [20], "plv", source=model)
-    con["one"] = ("node", (con.node == "superiortemporal-lh").values * 1.0)
+    con.coords["one"] = ("node", (con.node == "superiortemporal-lh").values * 1.0)
     rough, exact = (
         fc.plot.node_map(con, "one", labels=labels, view="lateral", **RED_AT_ONE).axes[0]
         for labels in (None, cortex[2])
@@ -121,6 +121,12 @@ def test_parcels_without_labels_lie_around_their_centres(cortex):
     assert "around their centres" in rough.get_title().replace("\n", " ")
     centres = [coloured(ax.images[0], 0).mean(axis=0) for ax in (rough, exact)]
     assert_allclose(*centres, atol=12)
+
+
+def test_one_point_colours_one_hemisphere():
+    where = {"positions": {"a": (-55, -30, 30)}, "frame": "mni", "view": "lateral"}
+    images = fc.plot.node_map({"a": 1}, **where, **RED_AT_ONE).axes[0].images
+    assert [bool(len(coloured(image, 0))) for image in images] == [True, False]
 
 
 def test_connections_become_a_value_per_node(make):

@@ -129,3 +129,16 @@ def test_a_name_is_matched_or_named(rng):
     with pytest.warns(fc.DataWarning, match="no place for X1,"):
         distances = fc.stats.node_distances(result, table, unit="mm")
     assert distances.sel(seed="L'1", target="L'2") == pytest.approx(0.005)
+
+
+def test_a_persons_own_mri_is_not_taken_for_mni(head_forward):
+    forward = mne.pick_types_forward(head_forward, meg="mag")
+    raw = fc.simulate.recording(forward, duration=6, sfreq=100, n_background=5, random_state=0)
+    con = fc.connectivity(raw, [20], "plv", source=fc.source.Beamformer(forward))
+    assert "mni_x" not in con.coords
+    figure = fc.plot.node_map(con, "power", view=["left", "top"])
+    assert "placed by an average head" in figure.axes[0].get_title().replace("\n", " ")
+    # Point k of a shell is the same place in every head.
+    template = 1000 * fc.source.shell(150)[0]["rr"]
+    for axes, dots in drawn(figure):
+        assert_allclose(dots.mean(axis=0), (template @ axes.T).mean(axis=0), atol=10)

@@ -1,0 +1,116 @@
+"""Coherence between groups of channels, or between parcels of several components."""
+
+from collections.abc import Iterable
+
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from .._directed import (
+    COHERENCES,
+    CrossSpectra,
+    Groups,
+    Pairs,
+    Surrogates,
+    as_groups,
+    check_windows,
+    chosen_measures,
+    coherences,
+    multivariate_methods,
+)
+from .._projection import SourceModel
+from .._recordings import Data, Picks
+from .._runtime import RandomState, count, thread_map
+from .._transforms import Bin, Freqs, TransformLike, as_span_or_freqs, as_windowed
+from ._broadband import BroadbandJob, keep_measures
+from ._declaration import analysis
+from ._pipeline import Cost
+
+
+@analysis("Multivariate coherence", example={"freqs": [10, 20]}, methods=multivariate_methods, python_only=("groups",))
+def multivariate(
+    data: Data,
+    freqs: Freqs = None,
+    measures: str | Iterable[str] = ("mim",),
+    *,
+    groups: Groups | None = None,
+    n_components: int = 3,
+    transform: TransformLike = "multitaper",
+    sfreq: float | None = None,
+    picks: Picks | None = None,
+    seeds: Picks | None = None,
+    source: SourceModel | None = None,
+    alpha: float | None = None,
+    n_surrogates: int | None = None,
+    random_state: RandomState = None,
+    dtype: DTypeLike = "float32",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Compute the coherence of every pair of groups of channels, or of parcels.
+
+    No real mixing within a group changes it. ``mim`` and ``mic`` count only lagged coupling, and
+    ``cacoh`` any. A beamformer has one broadband filter.
+
+    Parameters
+    ----------
+    freqs : array of float | slice, optional
+        In Hz: a list for the nearest bins, or ``slice(fmin, fmax)`` for every bin. By default all
+        from five cycles a window on.
+    measures : str | list of str
+        Any of mim, mic and cacoh.
+    groups : dict | DataFrame | path, optional
+        Groups of channels, or of a source model's nodes, which become the nodes: from each name
+        to its members, or a table with the columns channel and group.
+    n_components : int
+        A larger group, or a parcel of the source model, is kept as this many principal components.
+    transform : str | Fourier | Multitaper
+        How windows become spectra: a transform, or its name in lower case.
+    alpha : float, optional
+        Test each value at this level, against surrogates of its own.
+    n_surrogates : int, optional
+        By default 200, or 2 / alpha if that is more.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable ``(freq, seed, target)`` per measure, and with `alpha` also
+        ``<measure>_significant``.
+
+    References
+    ----------
+    Ewald, Marzetti, Zappasodi, Meinecke and Nolte (2012), NeuroImage 60, 476-488. Vidaurre et al.
+    (2019), NeuroImage 201, 116009.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((4, 6000))
+    >>> signals[3] += np.roll(signals[0], 2)
+    >>> con = fc.multivariate(signals, [12], sfreq=100, groups={"left": [0, 1], "right": [2, 3]})
+    >>> con.mim.sel(seed="left", target="right").item() > 0.3
+    True
+    """
+    names, wanted = chosen_measures(measures, COHERENCES), as_span_or_freqs(freqs)
+    made, most = as_windowed(transform, "multivariate"), count("n_components", n_components)
+    test = Surrogates.of(alpha, n_surrogates, random_state)
+    made.check(wanted)
+
+    def cost(bins: list[Bin]) -> Cost:
+        n, each = job.most_signals(most), len(names) * 3 * (job.dtype.itemsize + 1)
+        return Cost(
+            each * len(bins) * job.pairs[0] * job.pairs[1] + 64 * n**2 + 4 * n * job.recording.n_times,
+            f"Coherence of {n:,} signals at {len(bins):,} frequencies",
+            "Ask for fewer frequencies, nodes or components.",
+        )
+
+    settings = "multivariate", data, sfreq, picks, source, seeds, dtype, n_threads, progress
+    with BroadbandJob(*settings, groups=as_groups(groups)) as job, thread_map(job.n_threads) as each:
+        epochs = job.recording.epochs
+        bins = job.read(lambda segments: made.plan(wanted, job.sfreq, segments, 2, epochs), cost)
+        components = job.components(most)
+        spectra = CrossSpectra(components, bins, job.n_threads)
+        check_windows(spectra.n_samples, components.size)
+        advance = job.bar(1 + (test.size * len({name == "cacoh" for name in names}) if test else 0))
+        pairs = Pairs(components.usable, job.seeds)
+        keep_measures(job, ("freq",), *coherences(spectra, pairs, names, test, each, advance))
+    described = made.describe(bins) | job.describe(components) | (test.describe() if test else {})
+    return job.result(made.coords(bins), **described)

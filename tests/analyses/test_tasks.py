@@ -1,0 +1,181 @@
+"""Conditions, time windows, baselines and the evoked response."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+import xarray as xr
+from checks import as_raw, assert_measures
+
+import fastconn as fc
+from fastconn.cli import main
+
+SFREQ, NAMES = 100, ["wpli", "coh"]
+TRANSFORMS = [
+    {"freqs": [10, 20]},
+    {"freqs": [10, 20], "transform": "multitaper"},
+    {"transform": fc.Hilbert({"beta": (13, 30)})},
+]
+
+
+@pytest.fixture
+def epochs(rng):
+    """From -1 to 1.99 s. After time zero in the condition "go", E1 follows E0."""
+    values, codes = rng.standard_normal((48, 4, 300)), np.arange(48) % 3 // 2 + 1
+    values[codes == 1, 1, 100:] += 2 * values[codes == 1, 0, 99:-1]
+    return mne.EpochsArray(
+        values,
+        mne.create_info([f"E{i}" for i in range(4)], SFREQ, "eeg"),
+        np.column_stack([np.arange(48) * 400, 0 * codes, codes]),
+        -1,
+        {"go": 1, "stop": 2},
+        metadata=pd.DataFrame({"load": [2, 4, np.nan] * 16}),
+    )
+
+
+@pytest.mark.parametrize("options", TRANSFORMS)
+def test_each_condition_equals_its_own_epochs(epochs, options):
+    options = options | {"measures": NAMES, "alpha": 0.05, "random_state": 0}
+    con = fc.connectivity(epochs, by="event", **options)
+    assert con.wpli.dims[0] == "condition"
+    for name in ("go", "stop"):
+        own = fc.connectivity(epochs[name], **options)
+        xr.testing.assert_allclose(con.sel(condition=name, drop=True), own, atol=1e-5)
+    con = fc.connectivity(epochs, by="load", **options)
+    assert con.condition.values.tolist() == [2, 4]
+    assert_measures(con.sel(condition=4), fc.connectivity(epochs[1::3], **options))
+
+
+@pytest.mark.parametrize("options", [TRANSFORMS[0], {"transform": fc.Fourier(0.5)}])
+def test_single_epochs(epochs, options):
+    con = fc.connectivity(epochs, measures=NAMES, by="epoch", **options)
+    assert con.wpli.dims == ("epoch", "freq", "seed", "target")
+    assert con.event.values[:3].tolist() == ["go", "go", "stop"]
+    assert_measures(con.sel(epoch=7), fc.connectivity(epochs[7], measures=NAMES, **options))
+
+
+@pytest.mark.parametrize("options", TRANSFORMS)
+def test_annotations_that_touch_are_one_stretch(rng, options):
+    raw = as_raw(signals := rng.standard_normal((3, 6000)), SFREQ, first_samp=700)
+    texts = ["N2", "N2", "W", "BAD", "click"]
+    raw.set_annotations(mne.Annotations([5, 16, 27, 57, 3], [11, 11, 33, 3, 0], texts))
+    con = fc.connectivity(raw, measures=NAMES, by="event", **options)
+    assert con.condition.values.tolist() == ["N2", "W"]
+    for name, part in {"N2": signals[:, 500:2700], "W": signals[:, 2700:5700]}.items():
+        own = fc.connectivity(part, measures=NAMES, sfreq=SFREQ, **options)
+        assert_measures(con.sel(condition=name), own)
+
+
+def test_a_wavelet_reads_beyond_the_time_window(epochs):
+    con = fc.connectivity(epochs, [10], NAMES, tmin=0.2, tmax=0.6, step=1e-9)
+    coefs = [reference.wavelet(one, SFREQ, 10, step=1e-9) for one in epochs.get_data()]
+    inside = np.hstack([z[:, (samples >= 120) & (samples <= 160)] for samples, z in coefs])
+    assert_measures(con, reference.measures(inside))
+
+
+def test_a_baseline_is_subtracted(epochs):
+    options = {"freqs": [20], "measures": ["coh", "phase"], "transform": fc.Fourier(0.5)}
+    con = fc.connectivity(epochs, tmin=0, baseline=(None, -0.01), by="event", **options)
+    after, before = (fc.connectivity(epochs["go"].crop(*t), **options) for t in ([0], [-1, -0.01]))
+    go = con.sel(condition="go")
+    np.testing.assert_allclose(go.coh_change, after.coh - before.coh, atol=1e-5)
+    turned = np.exp(1j * (after.phase - before.phase))
+    np.testing.assert_allclose(np.exp(1j * go.phase_change), turned, atol=1e-4)
+    assert go.power_change[0, 1] == pytest.approx(10 * np.log10(5), abs=1)
+    assert con.attrs["baseline"].tolist() == [-1, -0.01]
+
+
+def test_event_related_conditions_and_baseline(epochs):
+    options = {"freqs": [20], "measures": NAMES, "times": [-0.6, -0.4, 1]}
+    con = fc.event_related(epochs, by="event", baseline=(-0.6, -0.2), **options)
+    assert con.coh.dims == ("condition", "freq", "time", "seed", "target")
+    assert_measures(con.sel(condition="stop"), fc.event_related(epochs["stop"], **options))
+    np.testing.assert_allclose(con.coh_change, con.coh - con.coh[:, :, :2].mean("time"), atol=1e-6)
+    course = fc.time_resolved(epochs, [20], "coh", window=0.5, hop=0.5, baseline=(-1, 0))
+    expected = course.coh - course.coh[:, :2].mean("time")
+    np.testing.assert_allclose(course.coh_change, expected, atol=1e-6)
+
+
+def test_the_evoked_response_is_removed_in_each_condition(epochs):
+    epochs.get_data(copy=False)[2::3] += 5 * np.sin(np.arange(300) * 1.26 + np.arange(4)[:, None])
+    before = epochs.get_data()
+    con = fc.connectivity(epochs, [20], NAMES, by="event", remove_evoked=True)
+    induced = fc.connectivity(epochs["stop"].subtract_evoked(), [20], NAMES)
+    assert_measures(con.sel(condition="stop"), induced)
+    assert induced.coh.max() < 0.3 < fc.connectivity(epochs["stop"], [20], "coh").coh.min()
+    np.testing.assert_array_equal(epochs.get_data(), before)
+
+
+def test_cycles_per_frequency_fit_default_epochs(rng):
+    epochs, options = rng.standard_normal((30, 3, 141)), {"sfreq": 200, "times": [0.35]}
+    with pytest.raises(ValueError, match="6 Hz needs"):
+        fc.event_related(epochs, [6, 20], **options)
+    con = fc.event_related(epochs, [6, 20], n_cycles=[3, 7], **options)
+    assert_measures(con.sel(freq=6), fc.event_related(epochs, [6], n_cycles=3, **options))
+    assert_measures(con.sel(freq=20), fc.event_related(epochs, [20], transform=fc.Morlet(7), **options))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": "lode"}, "Did you mean 'load'.*epoch, load, event"),
+        ({"by": "epoch", "transform": "multitaper"}, "No epoch holds two windows of 3 s"),
+        ({"tmin": 500, "tmax": 800}, "holds no signal, which lasts from -1 to 1.99 s"),
+        ({"tmin": 1, "tmax": 0}, "earlier to later"),
+    ],
+)
+def test_refused(epochs, options, message):
+    with pytest.raises(ValueError, match=message):
+        fc.connectivity(epochs, [10], **options)
+
+
+def test_a_continuous_recording_is_told_what_it_lacks(rng):
+    raw = as_raw(rng.standard_normal((3, 2000)), SFREQ)
+    raw.set_annotations(mne.Annotations([5, 10], 0, ["left", "right"]))
+    for options, message in [
+        ({"by": "event"}, r"\(left, right\) have no duration.*tmin and tmax"),
+        ({"by": "epoch"}, "needs epochs"),
+        ({"remove_evoked": True}, "Cut the recording into epochs"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fc.connectivity(raw, [10], **options)
+
+
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+def test_flicker_shows_at_its_frequency_and_in_its_condition(data, tmp_path):
+    path, out = data / "devices/muse-ssvep/data_2017-09-14-21.20.04.csv", tmp_path / "out.nc"
+    words = "--by event --tmin 0.5 --tmax 3 --transform multitaper --fft-window 2.5 --bandwidth 1"
+    assert not main(["connectivity", str(path), "-o", str(out), *words.split(), "--picks", "TP9", "Right AUX", "--fmin", "15", "--fmax", "35"])
+    con = fc.load(out)
+    assert con.condition.values.tolist() == ["1", "2"]
+    wpli = con.wpli.sel(seed="Right AUX", target="TP9")
+    np.testing.assert_allclose(con.power.sel(node="Right AUX").idxmax("freq"), [30, 20], atol=0.5)
+    at_20 = wpli.sel(freq=20, method="nearest")
+    assert at_20[1] > 0.7 > at_20[0]
+
+
+def test_bands_and_cycles_at_the_shell(rng, tmp_path, capsys):
+    np.save(path := tmp_path / "x.npy", signals := rng.standard_normal((3, 3000)))
+    common = [str(path), "--sfreq", "100", "--overwrite", "-o", str(out := tmp_path / "out.nc")]
+    for words, expected in {
+        "connectivity --bands alpha mu=9.5-12": fc.connectivity(
+            signals, sfreq=100, transform=fc.Hilbert({"alpha": (8, 13), "mu": (9.5, 12)})
+        ),
+        "connectivity --freqs 6 20 --n-cycles 3 7": fc.connectivity(
+            signals, [6, 20], sfreq=100, n_cycles=[3, 7]
+        ),
+        "phase-slope --bands beta --bandwidth 2": fc.phase_slope(
+            signals, {"beta": (13, 30)}, sfreq=100, transform=fc.Multitaper(bandwidth=2)
+        ),
+        "time-resolved --window 10 --transform fourier --fft-window 1 --baseline 0 10": (
+            fc.time_resolved(
+                signals, window=10, sfreq=100, transform=fc.Fourier(1), baseline=(0, 10)
+            )
+        ),
+    }.items():
+        command, *rest = words.split()
+        assert not main([command, *common, *rest])
+        xr.testing.assert_equal(fc.load(out), expected)
+    assert main(["connectivity", *common, "--bandwidth", "2"])
+    assert "--bandwidth needs --transform multitaper" in capsys.readouterr().err
