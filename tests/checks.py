@@ -2,8 +2,10 @@
 
 import mne
 import numpy as np
+import pytest
 
 import fastconn as fc
+from fastconn.cli import main
 
 #: Those that depend on a pair alone.
 ALL = [name for name in fc.MEASURES if name != "partial_coh"]
@@ -53,3 +55,10 @@ def rhythm(rng, n_times, sfreq, freq, width):
     band = np.exp(-0.5 * ((np.fft.fftfreq(n_times, 1 / sfreq) - freq) / width) ** 2)
     signal = np.fft.ifft(band * complex_noise(rng, n_times))
     return signal / signal.std()
+
+
+def shell(words):
+    """Run a command, and return its exit status."""
+    with pytest.raises(SystemExit) as ending:
+        main([str(word) for word in words])
+    return ending.value.code

@@ -21,7 +21,9 @@ def polynomial(coefs, cycles):
 
 
 def cross_spectrum(epochs):
-    tapers, weights = scipy.signal.windows.dpss(epochs.shape[2], 4, 7, sym=False, return_ratios=True)
+    tapers, weights = scipy.signal.windows.dpss(
+        epochs.shape[2], 4, 7, sym=False, return_ratios=True
+    )
     centred = epochs - epochs.mean(axis=2, keepdims=True)
     coefs = np.fft.rfft(centred[:, :, None] * tapers)
     return np.einsum("eikf,ejkf,k->fij", coefs, coefs.conj(), weights, optimize=True)
@@ -29,7 +31,12 @@ def cross_spectrum(epochs):
 
 def granger(spectrum, length, seed, target, order, cycles):
     """Solve the Yule-Walker equations at once, and apply Geweke's formula as he wrote it."""
-    rows, m, s, t = [*seed, *target], len(seed) + len(target), slice(len(seed)), slice(len(seed), None)
+    rows, m, s, t = (
+        [*seed, *target],
+        len(seed) + len(target),
+        slice(len(seed)),
+        slice(len(seed), None),
+    )
     lags = np.fft.irfft(spectrum[:, rows][:, :, rows], length, axis=0)
     toeplitz = np.block([[lags[j - i] for j in range(order)] for i in range(order)])
     right = np.hstack(lags[1 : order + 1])
@@ -72,7 +79,9 @@ def whole_model(segments, order, cycles):
 
 def wsmi(pair, kernel, tau, weighted=True, filtered=True):
     if filtered and kernel * tau > 2:
-        pair = scipy.signal.sosfiltfilt(scipy.signal.butter(6, 2 / kernel / tau, output="sos"), pair)
+        pair = scipy.signal.sosfiltfilt(
+            scipy.signal.butter(6, 2 / kernel / tau, output="sos"), pair
+        )
     views = np.lib.stride_tricks.sliding_window_view(pair, (kernel - 1) * tau + 1, axis=1)
     orders = list(itertools.permutations(range(kernel)))
     codes = np.argsort(views[..., ::tau], kind="stable") @ kernel ** np.arange(kernel)
@@ -92,7 +101,9 @@ def pte(segments, delay, width):
     x, y, later = np.hstack([np.vstack([own[:, :-delay], own[1, delay:]]) for own in bins])
 
     def entropy(*series):
-        shares = np.bincount(np.ravel_multi_index(series, [bins_ + 1 for bins_ in map(np.max, series)]))
+        shares = np.bincount(
+            np.ravel_multi_index(series, [bins_ + 1 for bins_ in map(np.max, series)])
+        )
         shares = shares[shares > 0] / len(x)
         return -(shares * np.log2(shares)).sum()
 

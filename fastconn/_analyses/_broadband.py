@@ -106,9 +106,9 @@ class BroadbandJob(Job):
 
     def _filters(self) -> Floats:
         """Filters that changed with frequency would have a past and a future of their own."""
-        design, signals = self.projector.design, self.signals
-        if design is not None:
-            return (design(broadband_covariance(signals)) if callable(design) else design).weights
+        signals = self.signals
+        if self.source and (found := self.projector.filters(broadband_covariance(signals))):
+            return found.weights
         # Tesla and volts have no common variance, so each type is scaled by its own size.
         types, scale = np.array(signals.nodes.types or [""] * len(signals.nodes)), signals.unit * 0
         for kind in set(types):

@@ -35,7 +35,7 @@ _PAIRWISE = ("gc", "gc_tr", "trgc")
 _HIGHEST_ORDER = 40
 
 
-@analysis("Granger causality", example={"freqs": [10, 20], "order": 5}, methods=granger_methods, python_only=("groups",))
+@analysis("Granger causality", example={"freqs": [10, 20], "order": 5}, methods=granger_methods)
 def granger(
     data: Data,
     freqs: Freqs = None,
@@ -105,7 +105,10 @@ def granger(
     """
     names, wanted = chosen_measures(measures, (*_PAIRWISE, *WHOLE_MODEL)), as_span_or_freqs(freqs)
     pairwise, whole = ([n for n in names if n in some] for some in (_PAIRWISE, WHOLE_MODEL))
-    asked, most = count_or_rule("order", order, tuple(PENALTIES)), count("n_components", n_components)
+    asked, most = (
+        count_or_rule("order", order, tuple(PENALTIES)),
+        count("n_components", n_components),
+    )
     made, test = as_windowed(transform, "granger"), Surrogates.of(alpha, n_surrogates, random_state)
     made.check(wanted)
     lags = asked if isinstance(asked, int) else _HIGHEST_ORDER
@@ -120,11 +123,13 @@ def granger(
                 f"{length}. Lower order, or use longer windows or epochs."
             )
         if isinstance(wanted, Span):
-            return bins, np.array([b.freq for b in made.plan(wanted, job.sfreq, segments, 1, epochs)])
+            return bins, np.array(
+                [b.freq for b in made.plan(wanted, job.sfreq, segments, 1, epochs)]
+            )
         if wanted.max() > job.sfreq / 2:
             raise ValueError(
-                f"{wanted.max():g} Hz is above the Nyquist frequency, which is {job.sfreq / 2:g} Hz "
-                f"for a recording sampled at {job.sfreq:g} Hz. Lower the highest frequency."
+                f"{wanted.max():g} Hz is above the Nyquist frequency, which is {job.sfreq / 2:g} "
+                f"Hz for a recording sampled at {job.sfreq:g} Hz. Lower the highest frequency."
             )
         return bins, wanted
 
@@ -135,10 +140,15 @@ def granger(
         n_bytes += bool(whole) * n**2 * 32 * ((lags + 1) ** 2 + len(hertz) * (1 + 3 * bool(test)))
         n_bytes += n * job.recording.n_times * (24 * bool(whole) + 80 * bool(test) + 4)
         what = f"Granger causality of {n:,} signals at {len(hertz):,} frequencies"
-        return Cost(n_bytes, what, "Ask for fewer frequencies, nodes or components, or lower order.")
+        return Cost(
+            n_bytes, what, "Ask for fewer frequencies, nodes or components, or lower order."
+        )
 
     settings = "granger", data, sfreq, picks, source, seeds, dtype, n_threads, progress
-    with BroadbandJob(*settings, groups=as_groups(groups)) as job, thread_map(job.n_threads) as each:
+    with (
+        BroadbandJob(*settings, groups=as_groups(groups)) as job,
+        thread_map(job.n_threads) as each,
+    ):
         bins, hertz = job.read(plan, cost)
         components, lengths = job.components(most), intervals.lengths(job.segments)
         pairs, cycles = Pairs(components.usable, job.seeds), hertz / job.sfreq
@@ -149,7 +159,9 @@ def granger(
         if doubt := check_length((lengths - lags).clip(0).sum(), n_signals, lags, bool(whole)):
             warn(doubt)
         if isinstance(asked, str):
-            lags = best_order(components, pairs if pairwise else None, bool(whole), asked, lags, each)
+            lags = best_order(
+                components, pairs if pairwise else None, bool(whole), asked, lags, each
+            )
         warn_of_sampling(components.signals, lags, (job.recording.info or {}).get("lowpass"))
 
         n_nulls = len({"shuffle" if n in ("gc", "gc_tr") else n in WHOLE_MODEL for n in names})
@@ -157,9 +169,13 @@ def granger(
         values: dict[str, Floats] = {}
         flags: dict[str, Mask] = {}
         if whole:
-            values, flags = whole_model(components, job.seeds, whole, lags, cycles, test, each, advance)
+            values, flags = whole_model(
+                components, job.seeds, whole, lags, cycles, test, each, advance
+            )
         if pairwise:
-            model = Granger(CrossSpectra(components, bins, job.n_threads), pairs, lags, cycles, job.n_threads)
+            model = Granger(
+                CrossSpectra(components, bins, job.n_threads), pairs, lags, cycles, job.n_threads
+            )
             values |= model.measures(pairwise, advance)
             flags |= model.significant(pairwise, test, each, advance) if test else {}
         keep_measures(job, ("freq",), {name: values[name] for name in names}, flags)

@@ -26,7 +26,7 @@ from ._declaration import analysis
 from ._pipeline import Cost
 
 
-@analysis("Multivariate coherence", example={"freqs": [10, 20]}, methods=multivariate_methods, python_only=("groups",))
+@analysis("Multivariate coherence", example={"freqs": [10, 20]}, methods=multivariate_methods)
 def multivariate(
     data: Data,
     freqs: Freqs = None,
@@ -97,13 +97,18 @@ def multivariate(
     def cost(bins: list[Bin]) -> Cost:
         n, each = job.most_signals(most), len(names) * 3 * (job.dtype.itemsize + 1)
         return Cost(
-            each * len(bins) * job.pairs[0] * job.pairs[1] + 64 * n**2 + 4 * n * job.recording.n_times,
+            each * len(bins) * job.pairs[0] * job.pairs[1]
+            + 64 * n**2
+            + 4 * n * job.recording.n_times,
             f"Coherence of {n:,} signals at {len(bins):,} frequencies",
             "Ask for fewer frequencies, nodes or components.",
         )
 
     settings = "multivariate", data, sfreq, picks, source, seeds, dtype, n_threads, progress
-    with BroadbandJob(*settings, groups=as_groups(groups)) as job, thread_map(job.n_threads) as each:
+    with (
+        BroadbandJob(*settings, groups=as_groups(groups)) as job,
+        thread_map(job.n_threads) as each,
+    ):
         epochs = job.recording.epochs
         bins = job.read(lambda segments: made.plan(wanted, job.sfreq, segments, 2, epochs), cost)
         components = job.components(most)

@@ -186,11 +186,13 @@ class Job:
         for name, coord in node_coords(self.nodes, self.seeds, self.source).items():
             if (coord[0] if isinstance(coord, tuple) else name) in dims:
                 coords = coords | {name: self._in_frame(coord)}
-        coords = coords | empty_bands(coords, self.recording)
+        with collect_warnings() as said:
+            coords = coords | empty_bands(coords, self.recording)
         settings = self.source._describe() if self.source else {}
+        settings |= {"rank": self.projector.rank} if self.projector.rank else {}
         attrs = describe(
             self.analysis,
-            self.warnings,
+            list(dict.fromkeys(self.warnings + said)),
             **(self._preparation() | parameters),
             dtype=self.dtype.name,
             n_channels=len(self.signals.nodes),

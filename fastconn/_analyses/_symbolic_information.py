@@ -92,7 +92,9 @@ def symbolic_information(
         pairs = Pairs(alive[:, None] & alive, job.seeds)
         values, flags = symbols.information(pairs.ends, weighted, advance), {}
         if test:
-            passed = test.passes(values, lambda r: symbols.surrogate(pairs.ends, weighted, advance, r))
+            passed = test.passes(
+                values, lambda r: symbols.surrogate(pairs.ends, weighted, advance, r)
+            )
             flags["wsmi"] = pairs.spread(passed, passed)
         keep_measures(job, (), {"wsmi": pairs.spread(values, values)}, flags)
     result = job.result(

@@ -96,8 +96,9 @@ def transfer_entropy(
             phases = Phases(stream, grid.counts, None if isinstance(asked, str) else asked, ahead)
             if not len(phases.now):
                 raise ValueError(
-                    f"In band {band.name!r}, no segment keeps more than the delay of {phases.delay} "
-                    "samples beside the filter's margins. Lower delay, or use longer epochs."
+                    f"In band {band.name!r}, no segment keeps more than the delay of "
+                    f"{phases.delay} samples beside the filter's margins. Lower delay, or use "
+                    "longer epochs."
                 )
             sparse += [band.name] * (len(phases.now) * 2 * band.freq / job.sfreq < phases.n_bins**2)
             settings.append((phases.delay, phases.n_bins))
@@ -109,7 +110,10 @@ def transfer_entropy(
                 "mostly bias. Lower n_bins, or use more data."
             )
         found = [
-            {k: np.array([own[place][rows] for own in kept]) for place, k in enumerate(("pte", "dpte"))}
+            {
+                k: np.array([own[place][rows] for own in kept])
+                for place, k in enumerate(("pte", "dpte"))
+            }
             for kept in (values, flags)
         ]
         keep_measures(job, ("band",), found[0], found[1] if test else {})

@@ -23,3 +23,4 @@ from .arrays import (
     with_contiguous_rows,
 )
 from .dispatch import PANEL, RUN
+from .permutations import BLOCK, PERFECT, Batch, Lattice

@@ -1,7 +1,13 @@
 from .arrays import Floats, Indices
 
 def granger(
-    lags: Floats, size: int, waves: Floats, pairs: Indices, floor: float, out: Floats, n_threads: int
+    lags: Floats,
+    size: int,
+    waves: Floats,
+    pairs: Indices,
+    floor: float,
+    out: Floats,
+    n_threads: int,
 ) -> None: ...
 def coherence(
     spectrum: Floats,

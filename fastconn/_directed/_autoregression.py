@@ -47,7 +47,9 @@ class Regression:
         """Return ``(lags, series, nodes)``: its products with the samples, from lag `first` on."""
         x, order = self.samples, self.order
         lags = range(first, order + 1)
-        return np.array(list(self.each(lambda k: series[order:].T @ x[order - k : len(x) - k], lags)))
+        return np.array(
+            list(self.each(lambda k: series[order:].T @ x[order - k : len(x) - k], lags))
+        )
 
     def residuals(self, coefs: Floats) -> Floats:
         x, order, left = self.samples, self.order, self.samples.copy()
@@ -59,7 +61,9 @@ class Regression:
     def rank(self) -> int:
         """Judge it on the differences, in which no drift hides the weak directions."""
         n, gram = self.n, self.gram
-        steps = gram[:n, :n] + gram[n : 2 * n, n : 2 * n] - gram[:n, n : 2 * n] - gram[n : 2 * n, :n]
+        steps = (
+            gram[:n, :n] + gram[n : 2 * n, n : 2 * n] - gram[:n, n : 2 * n] - gram[n : 2 * n, :n]
+        )
         spread = np.sqrt(np.diag(steps))
         return int(np.sum(np.linalg.eigvalsh(steps / spread / spread[:, None]) > _NO_VARIANCE))
 
@@ -83,7 +87,7 @@ class Regression:
 
 
 class Model:
-    """The fit, on the scale of the signals' `unit`. Its measures are ``(freqs, seeds, targets)``."""
+    """The fit, on the scale of the signals' `unit`. Measures are ``(freqs, seeds, targets)``."""
 
     def __init__(self, regression: Regression, cycles: Floats) -> None:
         """`cycles` has the frequencies, per sample."""
@@ -119,7 +123,10 @@ class Model:
         and the correlation of the nodes, which a rotation would take away.
         """
         regression, n = self.regression, self.regression.n
-        residuals, inverse = regression.residuals(self.coefs), np.linalg.inv(regression.gram[n:, n:])
+        residuals, inverse = (
+            regression.residuals(self.coefs),
+            np.linalg.inv(regression.gram[n:, n:]),
+        )
         # The fit has taken up a share of the noise.
         inverse /= math.sqrt(1 - len(inverse) / regression.n_samples)
         polynomial = np.eye(n) - self._spectrum(self.coefs, slice(None))

@@ -125,7 +125,7 @@ def projected(signals: Signals, filters: Floats) -> Signals:
 
 
 def centred(signals: Signals, segments: Indices, rows: Indices) -> Floats:
-    """Return these segments end to end, ``(times, rows)`` on the scale of `unit`, less their means."""
+    """Return these segments end to end, less their means: ``(times, rows)`` in their `unit`."""
     places = intervals.end_to_end(intervals.lengths(segments))
     found = np.zeros((places[-1, 1], len(rows)))
     chosen = slice(None) if np.array_equal(rows, np.arange(len(signals.nodes))) else rows

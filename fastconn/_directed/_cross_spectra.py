@@ -36,13 +36,13 @@ class CrossSpectra:
 
     def windows(self, batch: Indices, each: Map) -> "Windows":
         stream = self._projector.stack([self.bins[place] for place in batch]).stream
-        coefs = np.concatenate([part for _, part in stream.windows()], axis=2)
+        coefs = np.concatenate([part for _, part in stream.by_window()], axis=2)
         coefs *= (stream.layout.gather(stream.unit) / np.sqrt(self.n_windows))[..., None, None]
         return Windows(coefs, self.mean(batch), self.components.owners, each)
 
 
 class Windows:
-    """Coefficients ``(bins, signals, windows, tapers)``, held for making surrogates of their `mean`."""
+    """Coefficients ``(bins, signals, windows, tapers)``, held to make surrogates of `mean`."""
 
     def __init__(self, coefs: Complexes, mean: Complexes, owners: Indices, each: Map) -> None:
         self.coefs, self.mean, self.each = coefs, mean, each

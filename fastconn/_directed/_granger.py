@@ -44,7 +44,8 @@ class Granger:
             warn(
                 "The rank of these pairs is deficient, so their Granger causality is NaN: "
                 f"{self.components.named(self.pairs.ends[singular])}. One repeats the other, or "
-                "their past leaves no noise. Leave out one of them, lower n_components, or resample."
+                "their past leaves no noise. Leave out one of them, lower n_components, or "
+                "resample."
             )
         return {
             name: self.pairs.spread(*(_net(values) * [[[1]], [[-1]]]).astype(values.dtype))
@@ -66,7 +67,9 @@ class Granger:
 
         if plain := [name for name in names if name != "trgc"]:
             reverse = "gc_tr" in plain
-            passed = test.passes(self.values[: 1 + reverse], lambda r: of(windows.shuffled(r), reverse))
+            passed = test.passes(
+                self.values[: 1 + reverse], lambda r: of(windows.shuffled(r), reverse)
+            )
             found |= {name: self.pairs.spread(*passed[int(name == "gc_tr")]) for name in plain}
         if "trgc" in names:
             passed = test.passes(
@@ -76,7 +79,7 @@ class Granger:
         return found
 
     def _lags(self, spectra: Complexes, batch: Indices) -> Floats:
-        """Return these bins' part of the inverse Fourier transform, ``(lags, signals, signals)``."""
+        """Return these bins' part of the inverse transform, ``(lags, signals, signals)``."""
         waves = self.inverse[..., batch]
         products = waves.reshape(-1, len(batch)) @ spectra.view(float).reshape(len(batch), -1)
         products = products.reshape(*waves.shape[:2], *spectra.shape[1:], 2)
@@ -84,7 +87,11 @@ class Granger:
         return lags
 
     def _causality(self, lags: Floats, reverse: bool, advance: Advance) -> Floats:
-        size, ends, dtype = self.components.size, self.pairs.ends, self.components.signals.diffs.dtype
+        size, ends, dtype = (
+            self.components.size,
+            self.pairs.ends,
+            self.components.signals.diffs.dtype,
+        )
         white, shape = self._whitened(lags), (1 + reverse, 2, self.n_freqs)
         work = 16 * size**2 * len(lags) * (self.n_freqs + size * len(lags))
         # Measured against a whole signal's variance, a noise can be smaller than a direction.

@@ -47,8 +47,9 @@ def multivariate_methods(result: xr.Dataset) -> list[str]:
         *_said(
             result,
             ("mim", "mic"),
-            "Each node was whitened at each frequency, and the imaginary part of the cross-spectrum "
-            "between two nodes was summarised by its singular values (Ewald et al. 2012).",
+            "Each node was whitened at each frequency, and the imaginary part of the "
+            "cross-spectrum between two nodes was summarised by its singular values (Ewald et al. "
+            "2012).",
         ),
         *_said(
             result,
@@ -63,8 +64,8 @@ def multivariate_methods(result: xr.Dataset) -> list[str]:
 def symbolic_methods(result: xr.Dataset) -> list[str]:
     weights = ", leaving out equal and opposite symbols" * bool(result.attrs.get("weighted"))
     return [
-        "Each segment was low-passed at {lowpass} Hz, forward and backward, by a Butterworth filter "
-        "of order 6.",
+        "Each segment was low-passed at {lowpass} Hz, forward and backward, by a Butterworth "
+        "filter of order 6.",
         "Symbols were the rank orders of {kernel} samples, {tau} apart. Their mutual information "
         f"was computed in each segment{weights}, and averaged (King et al. 2013).",
         *_tested(result, ("wsmi",), _MOVED),
@@ -76,7 +77,9 @@ def transfer_methods(result: xr.Dataset) -> list[str]:
         " to ".join(dict.fromkeys(f"{float(end):g}" for end in (own.min(), own.max())))
         for own in (result.get(name, xr.DataArray(0)) for name in ("n_bins", "delay"))
     )
-    counted = f"Every sample's phase was put into one of {bins} bins, and the delay was {delays} samples."
+    counted = (
+        f"Every sample's phase was put into one of {bins} bins, and the delay was {delays} samples."
+    )
     return [
         *[counted] * ("n_bins" in result and "delay" in result),
         "Transfer entropy between phases follows Lobier et al. (2014), and its directed share "

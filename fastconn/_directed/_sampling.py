@@ -49,13 +49,16 @@ def warn_of_sampling(signals: Signals, order: int, lowpass: float | None) -> Non
 
 
 def _content(signals: Signals) -> tuple[float, float]:
-    """Return where the spectrum ends, over Nyquist, and the share of power in its lowest quarter."""
+    """Return where the spectrum ends, over Nyquist, and its lowest quarter's share of power."""
     length = min(_WINDOW, int(intervals.lengths(signals.segments).max()) - 1)
     alive = np.flatnonzero(signals.unit > 0)
     if length < 4 * _N_BANDS or not len(alive):
         return 1, 0
     starts = np.concatenate([np.arange(a + 1, b - length + 1, length) for a, b in signals.segments])
-    rows, starts = alive[:: -(-len(alive) // _MOST_SIGNALS)], starts[:: -(-len(starts) // _MOST_WINDOWS)]
+    rows, starts = (
+        alive[:: -(-len(alive) // _MOST_SIGNALS)],
+        starts[:: -(-len(starts) // _MOST_WINDOWS)],
+    )
     steps = np.array([signals.steps(start, start + length)[:, rows].T for start in starts])
     power = (abs(np.fft.rfft(steps * np.hanning(length))) ** 2).mean(axis=(0, 1))[1:]
     # Medians pass over the mains and other lines.

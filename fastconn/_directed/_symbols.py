@@ -59,7 +59,8 @@ class Pattern:
         if (usual := np.average(counts, weights=counts)) < self.n_symbols**2:
             warn(
                 f"A segment holds about {usual:.0f} patterns, for {self.n_symbols**2} pairs of "
-                "them, so the information is mostly bias. Use longer epochs, or lower kernel or tau."
+                "them, so the information is mostly bias. Use longer epochs, or lower kernel or "
+                "tau."
             )
 
 

@@ -38,7 +38,9 @@ class Phases:
         #: Per segment, the samples whose future lies in it too.
         self.counts = np.maximum(counts - self.delay, 0)
         skipped = counts - self.counts
-        self.now = np.arange(self.counts.sum()) + np.repeat(np.cumsum(skipped) - skipped, self.counts)
+        self.now = np.arange(self.counts.sum()) + np.repeat(
+            np.cumsum(skipped) - skipped, self.counts
+        )
 
     def measures(self, advance: Advance) -> Floats:
         """Return ``pte`` and ``dpte``."""
@@ -76,7 +78,7 @@ class Phases:
         return bits
 
     def _half_period(self, counts: Indices) -> int:
-        """Return the samples from one change of a phase's sign to the next. A flat node has none."""
+        """Return the samples from one change of a phase's sign to the next."""
         changes = self.bins[:, 1:] ^ self.bins[:, :-1]
         changes[:, np.cumsum(counts)[:-1] - 1] = 0
         changes &= _NEGATIVE

@@ -85,10 +85,10 @@ def _of_all(components: Components, order: int, each: Map) -> Regression:
     regression = Regression(components.signals, rows, order, each)
     if (rank := regression.rank()) < len(rows):
         raise ValueError(
-            f"pdc, gpdc and dtf need full rank, but {len(rows)} nodes have rank {rank}, as after an "
-            "average reference, ICA or Maxwell filtering, or with more parcels than sensors. Drop "
-            f"{len(rows) - rank} of them with picks or groups, or use gc and trgc, which take two "
-            "nodes at a time."
+            f"pdc, gpdc and dtf need full rank, but {len(rows)} nodes have rank {rank}, as after "
+            "an average reference, ICA or Maxwell filtering, or with more parcels than sensors. "
+            f"Drop {len(rows) - rank} of them with picks or groups, or use gc and trgc, which take "
+            "two nodes at a time."
         )
     return regression
 

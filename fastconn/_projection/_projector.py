@@ -61,6 +61,8 @@ class Projector:
     ) -> None:
         self.signals, self.n_threads, self.orthogonalize = signals, n_threads, orthogonalize
         self.design = None if source is None else source._design(signals, info)
+        #: That of the channels, once a beamformer has been made from them.
+        self.rank = self.design.rank if isinstance(self.design, Filters) else None
 
     def band(self, band: Filter, grid: Grid | None = None) -> NodeBand:
         """Return the nodes' coefficients at the samples that the band keeps, or on `grid`."""
@@ -128,6 +130,12 @@ class Projector:
         nodes = self._project(held.stored, lambda: held.at(held.grid))
         return StoredBand(nodes.stream, wavelet, segments)
 
+    def filters(self, covariance: Floats) -> Filters | None:
+        """Return the source model's filters for channels that vary so."""
+        found = self.design(covariance) if callable(self.design) else self.design
+        self.rank = found and found.rank
+        return found
+
     def broadband(self, rows: Indices, band: Filter) -> Floats:
         """Return some nodes' clean segments end to end, through the filters of that band.
 
@@ -165,7 +173,7 @@ class Projector:
         return NodeBand(ProjectedStream(channels, *(f.weights for f in filters)), filters)
 
     def _adapted(self, spectrum: Floats) -> Filters:
-        filters = self.design(spectrum) if callable(self.design) else self.design
+        filters = self.filters(spectrum)
         if filters is None or self.orthogonalize:
             return _orthogonalized(filters, spectrum, self.signals.diffs.dtype)
         return filters

@@ -17,6 +17,8 @@ class Filters:
 
     weights: Floats  # (nodes, channels)
     leads: Floats | None  # (channels, nodes)
+    #: That of the data which they were made from.
+    rank: int | None = None
 
 
 #: The same filters for every band, or a function from a band's real cross-spectrum to its own.

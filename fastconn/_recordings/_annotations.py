@@ -81,10 +81,12 @@ def _cutting(annotations: Any, names: list[str], sfreq: float) -> tuple[Floats, 
         strict=True,
     ):
         if is_cut(text) and (not len(channels) or not picked.isdisjoint(channels)):
-            # A join's duration is that of the data removed there. BrainVision has rounded its
-            # place to one of the two samples beside it.
+            # A join's duration is that of the data removed there.
             if join := _EEGLAB_JOIN.fullmatch(text):
-                duration = bool(join[1]) / sfreq
+                duration = 0
+            # An export to BrainVision has rounded the onset and the duration down to samples.
+            if text.lower().startswith("comment/"):
+                duration += (1 if join else 2) / sfreq
             found.append((onset, onset + duration, bool(join)))
     table = np.reshape(found, (-1, 3))
     return table[:, :2], table[:, 2].astype(bool)

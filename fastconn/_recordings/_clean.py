@@ -10,6 +10,9 @@ from . import intervals
 from ._recording import Nodes, Recording
 from ._scan import scan, shortest_flat
 
+# A coarsely rounded channel repeats its value for up to this many samples.
+_BY_CHANCE = 32
+
 
 @dataclass(frozen=True)
 class Signals:
@@ -28,6 +31,8 @@ class Signals:
     noise: Floats
     #: The seconds at which there are glitches, whether or not they were cut.
     glitches: tuple[float, ...] = ()
+    #: What they were read from.
+    recording: Recording | None = None
 
     def steps(self, start: int, stop: int) -> Floats:
         """Return the differences as ``(times, nodes)`` in float64, on the scale of `unit`."""
@@ -57,15 +62,16 @@ def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signal
     differences.survey(diffs, n_times, n_nodes, segments, padded[0], padded[1], n_threads)
     energy, longest_still = padded[:, :n_nodes]
     alive = energy > 0
-    _warn_of_flat(names, alive, longest_still + 1, shortest_flat(sfreq), sfreq)
+    _warn_of_flat(names, alive, longest_still + 1, max(_BY_CHANCE, shortest_flat(sfreq)), sfreq)
 
     gain, unit, noise = np.zeros((3, n_nodes))
     gain[alive] = np.sqrt(intervals.lengths(segments).sum() / energy[alive])
     unit[alive] = 1 / (gain * scale)[alive]
     noise[alive] = recording.resolution * peak[alive] / unit[alive]
     return Signals(
-        recording.nodes, sfreq, n_times, segments, diffs, gain.astype(dtype), unit, noise, glitches
-    )
+        recording.nodes, sfreq, n_times, segments, diffs, gain.astype(dtype), unit, noise, glitches,
+        recording,
+    )  # fmt: skip
 
 
 def _warn_of_flat(

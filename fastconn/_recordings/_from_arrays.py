@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import Indices
+from .._core import Floats, Indices
 from .._runtime import warn
 from . import intervals
 from ._names import is_scalp
 from ._recording import Channels, Mark, Nodes, Recording, resolution_of
 
 # Source data can have more nodes than samples, but hardly this many times more.
-_SURELY_TRANSPOSED = 4
+SURELY_TRANSPOSED = 4
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,6 @@ class Samples:
     epochs: Sequence[NDArray[Any]]
     names: list[str] | None = None
     sfreq: float | None = None
-    #: The share by which `sfreq` may be off, where it comes from a clock.
-    slack: float = 1e-6
     epoched: bool = False
     tmin: float = 0
     events: tuple[str, ...] | None = None
@@ -34,6 +32,10 @@ class Samples:
     cuts: Indices = field(default_factory=lambda: intervals.as_segments([]))
     #: The channels that are nodes only when they are picked.
     others: frozenset[str] = frozenset()
+    onsets: Floats | None = None
+    types: list[str] | None = None
+    positions: Floats | None = None
+    frame: str = "head"
 
 
 def as_samples(data: Any) -> Samples:
@@ -59,7 +61,7 @@ def as_samples(data: Any) -> Samples:
             f"data has {n_nodes} nodes but only {n_times} samples. Time must be the last axis: "
             "if the array is (times, channels), transpose it."
         )
-        if n_nodes > _SURELY_TRANSPOSED * n_times:
+        if n_nodes > SURELY_TRANSPOSED * n_times:
             raise ValueError(f"{message} If the shape is right, pass it as an mne.io.RawArray.")
         warn(message)
     return Samples(epochs, epoched=epoched)
@@ -68,14 +70,17 @@ def as_samples(data: Any) -> Samples:
 def from_samples(samples: Samples, sfreq: float | None) -> Channels:
     epochs = samples.epochs
     if sfreq is not None and samples.sfreq is not None:
-        check_rate(sfreq, samples.sfreq, samples.slack)
+        check_rate(sfreq, samples.sfreq)
     if (rate := sfreq or samples.sfreq) is None:
-        what = "An array" if samples.names is None else "Without a column of times, a table"
-        raise ValueError(f"{what} has no sampling rate of its own. Give it in Hz, as sfreq.")
+        raise ValueError(
+            "This array or table has no sampling rate of its own, nor times that give one. Give "
+            "it in Hz, as sfreq."
+        )
     names = Nodes.named(samples.names, len(epochs[0])).names
     own = np.array([name not in samples.others for name in names])
     scalp = is_scalp([name for name in names if name not in samples.others])
-    nodes = Nodes(names, ["eeg" if brain else "misc" for brain in own] if scalp else None)
+    types = samples.types or (["eeg" if brain else "misc" for brain in own] if scalp else None)
+    nodes = Nodes(names, types, samples.positions)
     bounds = intervals.end_to_end([epoch.shape[1] for epoch in epochs])
     stops = np.ascontiguousarray(bounds[:, 1])
 
@@ -100,14 +105,15 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
             tmin=samples.tmin,
             epoched=samples.epoched,
             events=samples.events,
+            onsets=samples.onsets,
             annotations=samples.annotations,
         )
 
-    return Channels(nodes, opened, np.flatnonzero(own))
+    return Channels(nodes, opened, np.flatnonzero(own), frame=samples.frame)
 
 
-def check_rate(given: float, own: float, slack: float = 1e-6) -> None:
-    if not math.isclose(given, own, rel_tol=slack):
+def check_rate(given: float, own: float) -> None:
+    if not math.isclose(given, own, rel_tol=1e-6):
         raise ValueError(
             f"sfreq={given:g} was given, but the recording is sampled at {own:g} Hz. "
             "Leave sfreq out: only arrays need it."

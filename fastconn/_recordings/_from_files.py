@@ -12,6 +12,11 @@ import numpy as np
 
 from .._runtime import as_path, existing, listing, reading, suggestion, warn
 from ._bids import is_bids_root, is_in_bids, only_recording
+from ._from_arrays import SURELY_TRANSPOSED
+from ._from_matrices import read_archive
+from ._from_text import read_text
+from ._from_xdf import read_xdf
+from ._paths import TEXT_SUFFIXES
 from ._sidecars import with_sidecars
 
 _EPOCHS = ("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")
@@ -33,12 +38,24 @@ _HEADERS = {
     ".dat": (".vhdr", ".lay"),
     ".fdt": (".set",),
 }
-_OWN_OPTIONS = ("sep", "decimal", "encoding", "time", "time_unit", "variable", "stream", "unit")
 # What MNE says of a file's samples, as against its name, dates and such.
 _OF_THE_DATA = ("does not match the file size", "MaxShield", "Internal Active Shielding")
 
 
-def read_file(path: str | os.PathLike[str], **options: Any) -> Any:
+def _read_npy(path: Path) -> Any:
+    array = np.lib.format.open_memmap(path, mode="r")
+    return array.T if array.ndim == 2 and len(array) > SURELY_TRANSPOSED * array.shape[1] else array
+
+
+_OWN_READERS: dict[str, Callable[..., Any]] = {
+    ".npy": _read_npy,
+    **dict.fromkeys((".mat", ".npz"), read_archive),
+    **dict.fromkeys((".xdf", ".xdfz"), read_xdf),
+    **dict.fromkeys((*TEXT_SUFFIXES, ".xlsx"), read_text),
+}
+
+
+def read_file(path: str | os.PathLike[str], sfreq: float | None = None, **options: Any) -> Any:
     """Return the MNE object, the array or the Samples in a file."""
     if (link := as_path(path)).is_symlink() and not link.exists():
         raise FileNotFoundError(
@@ -47,7 +64,7 @@ def read_file(path: str | os.PathLike[str], **options: Any) -> Any:
         )
     found = existing(path)
     with reading(found, "a recording"):
-        return _read(found, options)
+        return _read(found, sfreq, options)
 
 
 def refuse_pickles(path: Path) -> None:
@@ -60,7 +77,8 @@ def refuse_pickles(path: Path) -> None:
 
 
 def is_reader_option(name: str) -> bool:
-    return name in _OWN_OPTIONS or name in _options_of_mne()
+    own = {name for reader in _OWN_READERS.values() for name in _keywords(reader)} - {"sfreq"}
+    return name in own or name == "unit" or name in _options_of_mne()
 
 
 @functools.cache
@@ -85,12 +103,12 @@ def _call(reader: Callable[..., Any], path: Path, options: dict[str, Any]) -> An
     return reader(path, **options)
 
 
-def _read(path: Path, options: dict[str, Any]) -> Any:
+def _read(path: Path, sfreq: float | None, options: dict[str, Any]) -> Any:
     if is_bids_root(path):
         path = only_recording(path)
     suffix = path.suffix.lower()
-    if suffix == ".npy":
-        return _call(lambda path: np.lib.format.open_memmap(path, mode="r"), path, options)
+    if own := _OWN_READERS.get(Path(path.name.lower().removesuffix(".gz")).suffix):
+        return _call(own, path, options | ({"sfreq": sfreq} if "sfreq" in _keywords(own) else {}))
     refuse_pickles(path)
     headers = [path.with_suffix(other) for other in _HEADERS.get(suffix, ())]
     path = next((header for header in headers if header.is_file()), path)
@@ -147,6 +165,8 @@ def _read_with_mne(path: Path, options: dict[str, Any]) -> Any:
             return _call(mne.read_epochs, path, {"proj": False, "preload": False} | options)
         if kind in ("edf", "bdf") and "encoding" in str(error) and "encoding" not in options:
             return _call(reader, path, defaults | options | {"encoding": "latin1"})
+        if kind == "cnt" and "data_format" in str(error) and "data_format" not in options:
+            return _smoother_cnt(reader, path, options)
         if suffix == ".eeg":
             raise ValueError(
                 f"it is not Nihon Kohden's, and BrainVision's needs {path.stem}.vhdr beside it."
@@ -157,3 +177,19 @@ def _read_with_mne(path: Path, options: dict[str, Any]) -> Any:
                 f"failed with {error!r}."
             ) from error
         raise
+
+
+def _smoother_cnt(reader: Callable[..., Any], path: Path, options: dict[str, Any]) -> Any:
+    """Read with the wrong width, samples are skipped or belong to other channels."""
+
+    def roughness(raw: Any) -> float:
+        start = raw.get_data(stop=min(raw.n_times, 2000))
+        return np.median(np.diff(start).std(axis=1) / start.std(axis=1).clip(1e-30))
+
+    tried = {own: reader(path, data_format=own, **options) for own in ("int16", "int32")}
+    best = min(tried, key=lambda own: roughness(tried[own]))
+    warn(
+        f"{path.name} does not say how wide its samples are. They look like {best}, which makes "
+        f"{tried[best].times[-1]:.4g} s. To confirm or change that, give data_format."
+    )
+    return tried[best]

@@ -19,7 +19,7 @@ _SIGMAS = 3
 # A step this large is a glitch if it comes or goes within one sample, as a spike does not.
 _LARGE = 10
 # Nothing in a brain is this large, so it may be smooth, as a glitch is after a filter.
-_HUGE = 100
+_HUGE = 200
 # A glitch lasts for as long as the steps are above this.
 _EDGE = 3
 # In seconds: what goes on for longer is a burst, and what is nearer belongs together.

@@ -7,18 +7,28 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from .._runtime import listing
 from ._from_arrays import Samples, as_samples, check_rate, from_samples
 from ._from_files import read_file
 from ._from_mne import from_mne, from_source_estimates, is_source_estimate
+from ._from_tables import Timing, from_frame, from_labelled
 from ._montages import moved
 from ._recording import Channels, Recording
 
 
 def channels_of(data: Any, sfreq: float | None, options: dict[str, Any]) -> Channels:
     if isinstance(data, str | os.PathLike):
-        data, options = read_file(data, **options), {}
+        data, options = read_file(data, sfreq, **options), {}
+    elif isinstance(data, pd.DataFrame | xr.DataArray):
+        timing = Timing(sfreq, options.pop("time", None), options.pop("time_unit", None))
+        data = (
+            from_labelled(data, timing)
+            if isinstance(data, xr.DataArray)
+            else from_frame(data, timing)
+        )
     if options:
         raise TypeError(
             f"open_recording takes no {listing(options)} here: options for a reader need a path."

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 _PRIMES = str.maketrans(dict.fromkeys("\u2018\u2019\u2032\u00b4`", "'") | {"\u2013": "-"})
-_DECORATED = re.compile(r"(?i)(?:(?:s?eeg|pol)[ .:]+|ecog )?(.+?)(?:-(?:ref|le|avg?))?[. ]*")
+_DECORATED = re.compile(r"(?i)(?:(?:s?eeg|pol)[ .:]+|ecog |raw_)?(.+?)(?:-(?:ref|le|avg?))?[. ]*")
 # The rows and columns of the 10-5 system.
 _SCALP = re.compile(
     r"(?i)(fp|afp?|aff|f|ff[ct]|f[ct]|fcc|ftt|c|t|ccp|ttp|[ct]p|cpp|tpp|p|ppo|poo?|oi?|i|n)"
@@ -35,6 +35,10 @@ def bare(name: str) -> str:
     found = _DECORATED.fullmatch(text)
     # "EEG 001" is a name in itself.
     return found[1] if found and not found[1].isdigit() else text
+
+
+def is_electrode(name: str) -> bool:
+    return bool(_SCALP.fullmatch(bare(name)))
 
 
 def is_scalp(names: Sequence[str]) -> bool:

@@ -75,8 +75,8 @@ def open_recording(
         Channels to treat as bad, so that they are no nodes and no part of a reference.
     **reader_options
         For MNE's reader of the file, such as ``data_format="int32"``. Tables take ``sep``,
-        ``decimal``, ``encoding`` and ``time``; ``.mat`` and ``.npz`` take ``variable``; XDF takes
-        ``stream``.
+        ``decimal``, ``encoding``, ``sheet``, ``time`` and ``time_unit``; ``.mat`` and ``.npz``
+        take ``variable`` and ``axes``; XDF takes ``stream``.
 
     Returns
     -------

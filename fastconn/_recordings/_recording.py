@@ -115,6 +115,8 @@ class Recording:
     #: The sampling rates of the channels that were upsampled.
     own_rates: Mapping[str, float] = field(default_factory=dict)
     reference: str | None = None
+    #: The channels as they were stored, if they have been referenced since.
+    unreferenced: "Recording | None" = None
     reject: str | None = None
     #: The seconds at which glitches were cut from `spans`, once they have been looked for.
     rejected: tuple[float, ...] | None = None

@@ -45,7 +45,8 @@ def average(channels: Channels) -> Channels:
                     np.subtract(referenced, mean, out=referenced, where=takers[:, None])
             return referenced
 
-        return replace(base, nodes=nodes.take(rows), read=read)
+        stored = replace(base, nodes=nodes.take(needed))
+        return replace(base, nodes=nodes.take(rows), read=read, unreferenced=stored)
 
     return replace(channels, open=opened)
 

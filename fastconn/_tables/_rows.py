@@ -50,7 +50,7 @@ def read_rows(
         raise ValueError(
             "It is an old .xls workbook, or has a password. Save it as .xlsx or as CSV UTF-8."
         )
-    text = _decode(path, content, encoding).rstrip("\x1a")
+    text = decode(path, content, encoding).rstrip("\x1a")
     if "\0" in text:
         raise ValueError("It is neither text nor an .xlsx workbook.")
     text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text)
@@ -60,7 +60,7 @@ def read_rows(
     return _split(text, sep, strict=True), sep
 
 
-def _decode(path: Path, content: bytes, encoding: str | None) -> str:
+def decode(path: Path, content: bytes, encoding: str | None) -> str:
     known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
     if not known and content.count(0) > len(content) / 5:
         known = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"

@@ -107,7 +107,7 @@ class Stream(ABC):
             blocks.to_complex(block, unit, _parts(coefs), start * self.n_tapers, self.n_threads)
         return coefs
 
-    def windows(self) -> Iterator[tuple[int, Complexes]]:
+    def by_window(self) -> Iterator[tuple[int, Complexes]]:
         """Yield each block's first sample, and its ``(groups, nodes, samples, tapers)``."""
         layout, unit = self.layout, np.ones(self.n_nodes, self.dtype)
         for start, block in self.blocks():

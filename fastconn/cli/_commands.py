@@ -15,6 +15,7 @@ from ._declared import COMMANDS
 from ._export import export
 from ._options import Overwrite
 from ._report import report
+from ._studies import STUDY_COMMANDS
 from ._table import table
 
 
@@ -23,14 +24,13 @@ def commands(words: list[str]) -> dict[str, Callable[..., None]]:
     makers: dict[str, Callable[[], Callable[..., None]]] = {
         **{name: functools.partial(analysis_command, found) for name, found in COMMANDS.items()},
         "cohort": lambda: cohort_command(words),
-        "compare": lambda: compare,
-        "table": lambda: table,
-        "export": lambda: export,
-        "report": lambda: report,
-        "demo": lambda: demo,
-        "info": lambda: info,
     }
-    return {name: makers[name]() for name in ([words[0]] if words[0] in makers else makers)}
+    plain: dict[str, Callable[..., None]] = {
+        **STUDY_COMMANDS,
+        **{command.__name__: command for command in (compare, table, export, report, demo, info)},
+    }
+    names = [words[0]] if words[0] in makers | plain else [*makers, *plain]
+    return {name: plain.get(name) or makers[name]() for name in names}
 
 
 def demo(

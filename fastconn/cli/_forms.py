@@ -3,11 +3,13 @@
 import inspect
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 from numpy.typing import ArrayLike, DTypeLike
 from typer import Option
 
+from .._directed import Groups, as_groups
 from .._recordings import Picks
 from .._runtime import RandomState, choice
 from .._transforms import CLASSIC_BANDS, TRANSFORMS, Bands, Freqs, Span, TransformLike
@@ -98,12 +100,22 @@ def _cycles(
     return n_cycles[0] if n_cycles and len(n_cycles) == 1 else n_cycles or None
 
 
+def _groups(
+    groups: Annotated[
+        Path | None,
+        Option(help="A table with the columns channel and group. The groups become the nodes."),
+    ] = None,
+) -> Groups | None:
+    return as_groups(groups)
+
+
 #: A type that Typer reads, or a function whose parameters are the options and which returns the
 #: value, or None if it was not given. It may ask for the parameter's `default`, by keyword.
 _FORMS: list[tuple[Any, Any]] = [
     *((kind, kind) for kind in (bool, int, float, str)),
     (Freqs, _frequencies),
     (Bands, _bands),
+    (Groups, _groups),
     (TransformLike, _transform),
     (float | Sequence[float], _cycles),
     (tuple[float, float], tuple[float, float]),

@@ -172,7 +172,7 @@ def _read_foot(feet: Floats, *indices: Floats) -> Floats:
 
 
 def _read(values: Floats, *indices: Floats) -> Floats:
-    """Interpolate linearly along the last axes. SciPy's general routines take several times as long."""
+    """Interpolate linearly along the last axes. SciPy's routines take several times as long."""
     first, offsets, shares = np.zeros(len(indices[0]), np.intp), [0], []
     for index, size in zip(indices, values.shape[-len(indices) :], strict=True):
         below = np.clip(np.floor(index), 0, size - 2)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._recordings import Picks, channel_rows
 from .._runtime import RandomState, count, positive, random_seed, warn
-from ._raw import as_raw, loaded_copy
+from ._raw import as_raw, loaded_copy, mark_cuts, unmark
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +96,7 @@ def split_band_ica(
 
     with mne.use_log_level("warning"):
         whole = opened.copy().load_data()
+        mark_cuts(whole, rows)
         if line_freq is None:
             warn(
                 "The recording does not say its line frequency, so none is removed. Give line_freq."
@@ -117,6 +118,7 @@ def split_band_ica(
             ica = mne.preprocessing.ICA(min(n, rank), random_state=seed)
             # MNE asks for a high-pass of 1 Hz; this recipe has chosen its own.
             icas.append(ica.fit(half, picks=rows, verbose="error"))
+            unmark(half)
     return SplitBandICA(icas[0], icas[1], low, high)
 
 
@@ -152,6 +154,7 @@ def band_covariance(
         )
     with mne.use_log_level("warning"):
         band = loaded_copy(opened, picks)
+        mark_cuts(band, slice(None))
         # Skipping bad spans keeps their artefacts from ringing into the rest.
         band.filter(fmin, fmax, picks="all", skip_by_annotation=("edge", "bad"))
         return mne.compute_raw_covariance(band, picks="all")

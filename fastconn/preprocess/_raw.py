@@ -4,8 +4,12 @@ import os
 from typing import Any
 
 import mne
+import numpy as np
 
-from .._recordings import Picks, channel_rows, read_file
+from .._recordings import Picks, channel_rows, intervals, open_recording, read_file
+from .._runtime import collect_warnings
+
+_EDGE, _BAD = "EDGE fastconn", "BAD fastconn"
 
 
 def as_raw(raw: Any) -> Any:
@@ -20,3 +24,18 @@ def loaded_copy(raw: Any, picks: Picks | None) -> Any:
     opened = as_raw(raw)
     rows = channel_rows(opened.info, picks)
     return opened.copy().pick(rows, verbose="warning").load_data(verbose="warning")
+
+
+def mark_cuts(raw: Any, picks: Picks) -> None:
+    """Annotate each cut in the only words that MNE's filters and estimates heed."""
+    with collect_warnings(show=False):
+        spans = open_recording(raw, picks=picks).spans
+    own, sfreq = raw.annotations, raw.info["sfreq"]
+    added = [(edge, 0, _EDGE) for edge in np.setdiff1d(spans, [0, raw.n_times])]
+    gaps = intervals.remove(intervals.as_segments([0, raw.n_times]), spans)
+    for start, length, text in added + [(a, b - a, _BAD) for a, b in gaps]:
+        own.append(raw.first_time + start / sfreq, length / sfreq, text)
+
+
+def unmark(raw: Any) -> None:
+    raw.annotations.delete(np.flatnonzero(np.isin(raw.annotations.description, [_EDGE, _BAD])))

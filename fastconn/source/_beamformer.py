@@ -153,7 +153,7 @@ class Beamformer(SourceModel):
             leads = np.einsum("lca,la->cl", gain, orientations)
             if self._parcels is not None:
                 weights, leads = _collapse(weights, leads, covariance, white, self._parcels)
-            return Filters(weights @ white, leads)
+            return Filters(weights @ white, leads, len(white))
 
         return filters if self._method == "dics" else filters(broadband_covariance(signals))
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._core import Floats, Indices
+from .._recordings import montage_named
 from .._runtime import count, existing, listing, positive, reading, warn
 from . import _bem, _surfaces
 from ._channels import refuse_derivations
@@ -116,12 +117,13 @@ def forward_on_template(info: Any, src: Any) -> Any:
 @functools.cache
 def standard_electrodes() -> dict[str, Floats]:
     """Return the 10-05 positions on fsaverage, in the head frame."""
-    # MNE 1.13 added positions on fsaverage's own scalp, and renamed the older ones.
-    builtin = mne.channels.get_builtin_montages()
-    kind = "fsaverage_1005" if "fsaverage_1005" in builtin else "standard_1005"
-    montage = mne.channels.make_standard_montage(kind)
-    info = mne.create_info(montage.ch_names, 1000, "eeg").set_montage(montage)
-    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    # MNE 1.13 added positions on fsaverage's own scalp, but none for the ears and mastoids.
+    found = {}
+    for kind in ["standard_1005", *{"fsaverage_1005"} & {*mne.channels.get_builtin_montages()}]:
+        montage = montage_named(kind)
+        info = mne.create_info(montage.ch_names, 1000, "eeg").set_montage(montage)
+        found |= {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return found
 
 
 def electrode_of(channel: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from .._core import Floats
-from .._recordings import Signals, intervals
+from .._recordings import Signals, intervals, rounding_steps
 from .._runtime import listing, warn
 from ._channels import projector_vectors
 
@@ -15,6 +15,8 @@ _PIECE = 2048
 _PIECES_FOR_RANK = 12
 # Relative to the mean eigenvalue. Float32 rounding leaves 1e-14, Maxwell filtering keeps 1e-6.
 _LEAST_EIGENVALUE = 1e-10
+# As a multiple of what rounding alone leaves, which an estimate of it may be off by.
+_ROUNDED = 3
 
 
 def whitener(signals: Signals, info: Any, noise_cov: Any, rank: int | None) -> Floats:
@@ -29,6 +31,7 @@ def whitener(signals: Signals, info: Any, noise_cov: Any, rank: int | None) -> F
     if rank is None:
         rounding = float(np.mean((signals.noise * sizes) ** 2))
         rank = _estimate_rank(steps, rounding, n_samples)
+        rank = max(1, min(rank, len(steps) - _count_rounded(signals, steps, keep / scale[:, None])))
     white = np.eye(len(steps))
     if noise_cov is not None:
         noise = _noise_matrix(noise_cov, signals.nodes.names) / np.outer(scale, scale)
@@ -109,6 +112,20 @@ def _estimate_rank(covariance: Floats, rounding: float, n_samples: int) -> int:
         )
         return len(values)
     return max(1, rank)
+
+
+def _count_rounded(signals: Signals, steps: Floats, basis: Floats) -> int:
+    """Count the directions that hold nothing but the rounding of the file that the data was in."""
+    if signals.recording is None:
+        return 0
+    rounding = basis.T * rounding_steps(signals.recording) ** 2 / 12 @ basis
+
+    def count(covariance: Floats) -> int:
+        values, vectors = np.linalg.eigh(covariance)
+        return int(np.sum(values < _ROUNDED * np.sum(vectors * (rounding @ vectors), axis=0)))
+
+    # A slow rhythm has small steps too, so the samples themselves have the last word.
+    return count(steps / 2) and count(basis.T @ broadband_covariance(signals) @ basis)
 
 
 def _strong_eigenpairs(covariance: Floats) -> tuple[Floats, Floats]:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Floats, Indices, Mask
-from .._core.permutations import Lattice
+from .._core import Floats, Indices, Lattice, Mask
 from .._results import Quantity, divide
 from ._design import Design
 from ._lattice import Cells

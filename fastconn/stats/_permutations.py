@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._core import Floats, Indices
-from .._core.permutations import BLOCK, PERFECT, Batch, Lattice
+from .._core import BLOCK, PERFECT, Batch, Floats, Indices, Lattice
 from .._runtime import Advance, Client, require_memory, run_tasks, threads
 from ._lattice import Cells
 from ._least_squares import Fit

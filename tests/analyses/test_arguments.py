@@ -42,7 +42,7 @@ SIGNALS = np.random.default_rng(3).standard_normal((3, 2000))
         ({"picks": [1, 1]}, ValueError, "more than once"),
         ({"picks": []}, ValueError, "selects no node"),
         ({"picks": 1.5}, TypeError, "picks must be names"),
-        ({"data": as_raw(SIGNALS), "picks": ["e1"]}, ValueError, "Did you mean 'E1'"),
+        ({"data": as_raw(SIGNALS), "picks": ["E11"]}, ValueError, "Did you mean 'E1'"),
     ],
 )
 def test_refused(function, changes, error, message):

@@ -68,6 +68,8 @@ def in_a_cohort(name, path, folder, **options):
 
 def at_the_shell(name, path, *words, **options):
     for key, value in {**ANALYSES[name].example, **options}.items():
+        if isinstance(value, dict):
+            value = [f"{band}={low}-{high}" for band, (low, high) in value.items()]
         words += (f"--{key.replace('_', '-')}", *np.ravel(value))
     with pytest.raises(SystemExit) as ending:
         main([str(word) for word in (words[0], path, *words[1:])])
@@ -101,7 +103,7 @@ def numbered(name):
 
 
 def is_node(name, parameter):
-    return ANALYSES[name].parameters[parameter].annotation == str | int
+    return ANALYSES[name].parameters[parameter].annotation == str | int and parameter != "order"
 
 
 FROM_FILES = {"cohort": in_a_cohort, "command": command}
@@ -142,7 +144,9 @@ def test_every_kind_of_input(name, tmp_path):
         mne.SourceEstimate(part, [np.arange(2)] * 2, 0, 1 / SFREQ)
         for part in array.reshape(-1, *array.shape[-2:])
     ]
-    for data in (raw, path, str(path), unloaded, estimates):
+    table, recording = raw.to_data_frame(), fc.open_recording(path)
+    estimates = estimates if array.ndim == 3 else estimates[0]
+    for data in (raw, path, str(path), unloaded, estimates, table, recording):
         assert_same(measures(call(name, data)), expected)
     assert_same(measures(call(name, as_file(array, tmp_path), sfreq=SFREQ)), expected)
     source = fc.source.Linear(np.eye(4), raw.ch_names)

@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 import reference
 import xarray as xr
-from checks import as_raw, assert_measures
+from checks import as_raw, assert_measures, shell
 
 import fastconn as fc
-from fastconn.cli import main
 
 SFREQ, NAMES = 100, ["wpli", "coh"]
 TRANSFORMS = [
@@ -82,7 +81,7 @@ def test_a_baseline_is_subtracted(epochs):
     np.testing.assert_allclose(go.coh_change, after.coh - before.coh, atol=1e-5)
     turned = np.exp(1j * (after.phase - before.phase))
     np.testing.assert_allclose(np.exp(1j * go.phase_change), turned, atol=1e-4)
-    assert go.power_change[0, 1] == pytest.approx(10 * np.log10(5), abs=1)
+    np.testing.assert_allclose(go.power_change, 10 * np.log10(after.power / before.power), 1e-3)
     assert con.attrs["baseline"].tolist() == [-1, -0.01]
 
 
@@ -113,7 +112,9 @@ def test_cycles_per_frequency_fit_default_epochs(rng):
         fc.event_related(epochs, [6, 20], **options)
     con = fc.event_related(epochs, [6, 20], n_cycles=[3, 7], **options)
     assert_measures(con.sel(freq=6), fc.event_related(epochs, [6], n_cycles=3, **options))
-    assert_measures(con.sel(freq=20), fc.event_related(epochs, [20], transform=fc.Morlet(7), **options))
+    assert_measures(
+        con.sel(freq=20), fc.event_related(epochs, [20], transform=fc.Morlet(7), **options)
+    )
 
 
 @pytest.mark.parametrize(
@@ -146,7 +147,22 @@ def test_a_continuous_recording_is_told_what_it_lacks(rng):
 def test_flicker_shows_at_its_frequency_and_in_its_condition(data, tmp_path):
     path, out = data / "devices/muse-ssvep/data_2017-09-14-21.20.04.csv", tmp_path / "out.nc"
     words = "--by event --tmin 0.5 --tmax 3 --transform multitaper --fft-window 2.5 --bandwidth 1"
-    assert not main(["connectivity", str(path), "-o", str(out), *words.split(), "--picks", "TP9", "Right AUX", "--fmin", "15", "--fmax", "35"])
+    assert not shell(
+        [
+            "connectivity",
+            str(path),
+            "-o",
+            str(out),
+            *words.split(),
+            "--picks",
+            "TP9",
+            "Right AUX",
+            "--fmin",
+            "15",
+            "--fmax",
+            "35",
+        ]
+    )
     con = fc.load(out)
     assert con.condition.values.tolist() == ["1", "2"]
     wpli = con.wpli.sel(seed="Right AUX", target="TP9")
@@ -175,7 +191,7 @@ def test_bands_and_cycles_at_the_shell(rng, tmp_path, capsys):
         ),
     }.items():
         command, *rest = words.split()
-        assert not main([command, *common, *rest])
+        assert not shell([command, *common, *rest])
         xr.testing.assert_equal(fc.load(out), expected)
-    assert main(["connectivity", *common, "--bandwidth", "2"])
+    assert shell(["connectivity", *common, "--bandwidth", "2"])
     assert "--bandwidth needs --transform multitaper" in capsys.readouterr().err

@@ -15,6 +15,8 @@ import fastconn as fc
 
 FREQS = [11.3, 16]
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*A2-A1 are not brain")
+
 
 @pytest.fixture(scope="module")
 def files(data):

@@ -186,7 +186,7 @@ def test_times_at_two_rates(rng, tmp_path):
     fc.cohort.run(epochs, tmp_path / "a", fc.event_related, freqs=[20], times=times)
     cohort = fc.cohort.open(tmp_path / "a")
     assert cohort.time.values.tolist() == times
-    assert cohort.wpli[:, 0, :, 0, 1].count("subject").values.tolist() == [2, 1, 2]
+    assert cohort.wpli[:, 0, :, 0, 1].count("subject").values.tolist() == [2, 2, 2]
 
 
 def test_axes_that_cannot_be_lined_up_are_named(out):

@@ -22,7 +22,10 @@ def coupled(rng, n_nodes, n_times):
 
 
 @pytest.mark.filterwarnings("ignore:A segment holds")
-@pytest.mark.parametrize(("kernel", "tau", "weighted"), [(3, 4, True), (3, 1, False), (2, 1, False), (4, 2, True), (5, 1, True)])
+@pytest.mark.parametrize(
+    ("kernel", "tau", "weighted"),
+    [(3, 4, True), (3, 1, False), (2, 1, False), (4, 2, True), (5, 1, True)],
+)
 def test_wsmi_against_the_definition(simd, rng, kernel, tau, weighted):
     segments = [coupled(rng, 19, n) for n in (136, 901)]
     raw = mne.concatenate_raws([as_raw(own) for own in segments])
@@ -52,7 +55,10 @@ def test_wsmi_against_mne_connectivity(eeg):
     peer = pytest.importorskip("mne_connectivity")
     part = eeg[None, ::20, :1500].copy()
     theirs = peer.wsmi(part, 3, 2, sfreq=160, anti_aliasing=True, average=True).get_data("dense")
-    ours, lower = fc.symbolic_information(part, tau=2, sfreq=160).wsmi.values, np.tril_indices(4, -1)
+    ours, lower = (
+        fc.symbolic_information(part, tau=2, sfreq=160).wsmi.values,
+        np.tril_indices(4, -1),
+    )
     np.testing.assert_allclose(ours[lower], theirs[lower], atol=1e-6)
 
 
@@ -66,12 +72,20 @@ def test_pte_against_the_definition(simd, rng, n_bins, dtype):
     phases = [np.angle(scipy.signal.fftconvolve(own, taps, "valid")) for own in segments]
     every = np.hstack(phases)
     delay = round(every.size / np.sum(every[:, 1:] * every[:, :-1] < 0))
-    width = 2 * np.pi / n_bins if n_bins else 3.49 * every.std(axis=1, ddof=1).mean() / every.shape[1] ** (1 / 3)
+    width = (
+        2 * np.pi / n_bins
+        if n_bins
+        else 3.49 * every.std(axis=1, ddof=1).mean() / every.shape[1] ** (1 / 3)
+    )
     assert con.delay.item() == delay
     for a, b in ([0, 34], [17, 33]):
-        there, back = (reference.pte([own[p] for own in phases], delay, width) for p in ([a, b], [b, a]))
+        there, back = (
+            reference.pte([own[p] for own in phases], delay, width) for p in ([a, b], [b, a])
+        )
         found = con.pte.values[0, a, b], con.pte.values[0, b, a], con.dpte.values[0, a, b]
-        np.testing.assert_allclose(found, [there, back, there / (there + back)], atol=1e-10 if dtype == "float64" else 2e-3)
+        np.testing.assert_allclose(
+            found, [there, back, there / (there + back)], atol=1e-10 if dtype == "float64" else 2e-3
+        )
 
 
 def test_pte_of_white_phases_and_their_delayed_copy(rng):
@@ -80,15 +94,23 @@ def test_pte_of_white_phases_and_their_delayed_copy(rng):
     bits, share = Phases(stream, np.array([n]), 8, 3).measures(ignore)
     assert bits[0, 1] == pytest.approx(3, abs=1e-3)
     assert bits[1, 0] == pytest.approx(8 * 7**2 / (2 * n * np.log(2)), rel=0.2)
-    assert bits[0, 2] == 0 and np.isnan(share[0, 2])
+    assert bits[0, 2] == 0
+    assert np.isnan(share[0, 2])
 
 
 def test_pte_against_pypte(rng):
     peer = pytest.importorskip("pyPTE.core.pyPTE")
     coefs = scipy.signal.hilbert(coupled(rng, 4, 3000))
-    bins, delay = peer.get_discretized_phase(np.angle(coefs) + np.pi, np.pi / 4), peer.get_delay(np.angle(coefs))
+    bins, delay = (
+        peer.get_discretized_phase(np.angle(coefs) + np.pi, np.pi / 4),
+        peer.get_delay(np.angle(coefs)),
+    )
     ours = Phases(ArrayStream(coefs, np.dtype("float64"), 1), np.array([3000]), 8, None)
-    np.testing.assert_allclose(np.nan_to_num(ours.measures(ignore)[::-1]), peer.compute_dPTE_rawPTE(bins, delay), atol=1e-12)
+    np.testing.assert_allclose(
+        np.nan_to_num(ours.measures(ignore)[::-1]),
+        peer.compute_dPTE_rawPTE(bins, delay),
+        atol=1e-12,
+    )
 
 
 @pytest.mark.parametrize("n_epochs", [1, 20])
@@ -97,9 +119,12 @@ def test_only_the_planted_link_is_significant(rng, n_epochs):
     options = {"sfreq": 200, "alpha": 0.01, "random_state": 0}
     link = np.zeros((3, 3), bool)
     link[0, 2] = link[2, 0] = True
-    np.testing.assert_array_equal(fc.symbolic_information(epochs, tau=4, **options).wsmi_significant, link)
+    np.testing.assert_array_equal(
+        fc.symbolic_information(epochs, tau=4, **options).wsmi_significant, link
+    )
     con = fc.transfer_entropy(epochs, BETA, **options)
-    assert con.pte_significant[0, 0, 2] and con.dpte[0, 0, 2] > 0.5
+    assert con.pte_significant[0, 0, 2]
+    assert con.dpte[0, 0, 2] > 0.5
     assert not con.pte_significant.values[0, ~link].any()
     np.testing.assert_array_equal(con.dpte_significant[0], link)
 
@@ -108,7 +133,8 @@ def test_epochs_move_whole_and_the_rest_is_rotated(rng):
     order = displaced(np.array([10] * 9 + [0, 50]), rng)
     np.testing.assert_array_equal(np.sort(order), np.arange(140))
     np.testing.assert_array_equal(order[:90] % 10, np.arange(90) % 10)
-    assert order[90] != 90 and (order[:90] != np.arange(90)).any()
+    assert order[90] != 90
+    assert (order[:90] != np.arange(90)).any()
 
 
 def test_refusals_and_doubts(rng):

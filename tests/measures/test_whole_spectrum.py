@@ -31,7 +31,9 @@ def test_partial_coherence_of_a_chain(rng, transform):
 @pytest.mark.parametrize("reg", [0, 0.05])
 def test_partial_coherence_equals_the_inverse(rng, reg):
     coefs = complex_noise(rng, 20, 20) @ complex_noise(rng, 20, 300)
-    inverse = np.linalg.inv((unit := coefs / np.linalg.norm(coefs, axis=1)[:, None]) @ unit.conj().T + reg * np.eye(20))
+    inverse = np.linalg.inv(
+        (unit := coefs / np.linalg.norm(coefs, axis=1)[:, None]) @ unit.conj().T + reg * np.eye(20)
+    )
     expected = abs(inverse) / np.sqrt(np.outer(*[inverse.diagonal().real] * 2))
     np.fill_diagonal(expected, np.nan)
     with pytest.warns(fc.DataWarning, match="Zero throughout"):

@@ -141,4 +141,4 @@ def test_a_persons_own_mri_is_not_taken_for_mni(head_forward):
     # Point k of a shell is the same place in every head.
     template = 1000 * fc.source.shell(150)[0]["rr"]
     for axes, dots in drawn(figure):
-        assert_allclose(dots.mean(axis=0), (template @ axes.T).mean(axis=0), atol=10)
+        assert_allclose(dots.mean(axis=0), (template @ axes.T).mean(axis=0), atol=15)

@@ -29,7 +29,7 @@ def test_seeds_beside_a_bad_channel(raw, analysis, options):
 
 def test_a_suggestion_prefers_the_same_word(raw, tmp_path):
     with pytest.raises(ValueError, match=r"Did you mean 'Cz\.\.'"):
-        fc.connectivity(raw, picks=["Cz"])
+        fc.connectivity(raw, picks=["Czz"])
     with pytest.raises(TypeError, match="Did you mean 'freqs'"):
         fc.cohort.run({"a": raw}, tmp_path, freq=[10])
 

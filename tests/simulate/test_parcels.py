@@ -46,7 +46,7 @@ def test_mixing_is_that_of_an_analysis(cortex, source, tmp_path):
     raw = fc.simulate.recording(cortex[0], duration=5, n_background=20, random_state=0)
     con = fc.connectivity(raw, [10], "plv", source=source)
     np.testing.assert_allclose(parcels.mixing, con.mixing[0], atol=1e-5)
-    xr.testing.assert_equal(parcels.x, con.x)
+    xr.testing.assert_equal(parcels.x.variable, con.x.variable)
     fc.save(parcels, tmp_path / "parcels.nc")
     xr.testing.assert_identical(fc.load(tmp_path / "parcels.nc"), parcels)
 

@@ -145,10 +145,9 @@ def test_refusals():
 def test_alpha_coupling_is_higher_at_rest_than_in_arithmetic(data):
     def condition(number):
         paths = sorted(data.glob(f"eeg-arithmetic/*_{number}.edf"))
-        results = [fc.connectivity(path, [11.3, 16], "oaec_log").oaec_log for path in paths]
-        group = xr.concat(results, "subject")
-        scalp = [name for name in group.seed.values if "A2" not in name]
-        return group.sel(seed=scalp, target=scalp)
+        scalps = [fc.open_recording(path, exclude="A2-A1") for path in paths]
+        results = [fc.connectivity(own, [11.3, 16], "oaec_log").oaec_log for own in scalps]
+        return xr.concat(results, "subject")
 
     rest, task = condition(1), condition(2)
     assert (compare_groups(rest, task, paired=True).direction_p_corrected < 0.01).all()

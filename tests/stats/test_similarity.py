@@ -183,8 +183,8 @@ def test_seed_maps_find_a_network_and_hold_their_level():
 
 def test_phase_and_amplitude_patterns_in_real_eeg(data):
     files = sorted((data / "eeg-arithmetic").glob("*_1.edf"))
-    results = [fc.connectivity(file, fc.log_freqs(4, 32, 2)) for file in files]
-    group = xr.concat(results, "subject").drop_sel(seed="A2-A1", target="A2-A1")
+    scalps = [fc.open_recording(file, exclude="A2-A1") for file in files]
+    group = xr.concat([fc.connectivity(own, fc.log_freqs(4, 32, 2)) for own in scalps], "subject")
     found = pattern_similarity(group.wpli, group.oaec_log)
     alpha_band = found.sel(freq=11.3, method="nearest")
 

@@ -49,7 +49,7 @@ def test_a_cosine_has_unit_amplitude_and_a_growing_phase():
 
 def test_a_signal_that_grows_by_orders_of_magnitude(rng):
     signals = rng.standard_normal((2, 4000)) * np.logspace(-120, 0, 4000)
-    with pytest.warns(fc.DataWarning, match="Flat for a while"):
+    with pytest.warns(fc.DataWarning, match="Flat for a while|glitch"):
         (band,) = fc.wavelet_transform(signals, 40, sfreq=200)
     expected = reference.wavelet(signals, 200, 40)[1]
     np.testing.assert_allclose(band.coefs[:, -100:], expected[:, -100:], rtol=1e-4)

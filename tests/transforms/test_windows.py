@@ -83,7 +83,12 @@ def test_nothing_sees_across_a_cut(rng, transform):
 @pytest.mark.parametrize("transform", ["fourier", fc.Multitaper(adaptive=True)])
 def test_threads_and_batches_do_not_matter(rng, transform, monkeypatch):
     signals, options = mixed(rng, 35, 3000), {"sfreq": 100, "transform": transform}
-    options |= {"freqs": slice(8, 12), "measures": ["wpli", "coh"], "alpha": 0.05, "random_state": 1}
+    options |= {
+        "freqs": slice(8, 12),
+        "measures": ["wpli", "coh"],
+        "alpha": 0.05,
+        "random_state": 1,
+    }
     one = fc.connectivity(signals, n_threads=1, **options)
     xr.testing.assert_identical(one, fc.connectivity(signals, n_threads=3, **options))
     monkeypatch.setattr(_projector, "_BATCH_BYTES", 1)
@@ -106,17 +111,28 @@ def test_real_bins_have_no_lag_and_copies_are_named(rng, transform):
 def test_a_fixed_operator_equals_projected_signals(rng, transform):
     signals, weights = mixed(rng, 18, 2000), rng.standard_normal((35, 18))
     options = {"freqs": slice(9, 11), "measures": "wpli", "sfreq": 100, "transform": transform}
-    ours = fc.connectivity(signals, source=fc.source.Linear(weights), **options)
+    ours = fc.connectivity(
+        signals, source=fc.source.Linear(weights, [str(n) for n in range(18)]), **options
+    )
     direct = fc.connectivity(weights @ signals, **options)
     np.testing.assert_allclose(ours.wpli, direct.wpli, atol=1e-4)
     np.testing.assert_allclose(ours.power, direct.power, rtol=1e-4)
 
 
-def test_a_beamformer_is_made_from_each_bins_cross_spectrum(rng):
-    leads = rng.standard_normal((10, 4))
-    signals = leads @ mixed(rng, 4, 3000) + 0.3 * rng.standard_normal((10, 3000))
-    model = fc.source.Beamformer(leads, reg=0.05)
-    con = fc.connectivity(signals, [10, 20], "wpli", sfreq=100, transform="multitaper", source=model)
+def test_a_beamformer_is_made_from_each_bins_cross_spectrum(rng, meg_raw):
+    info = meg_raw.copy().pick("mag").pick(range(0, 100, 10)).del_proj().info
+    places = {
+        "rr": 0.02 * rng.standard_normal((4, 3)).clip(-1, 1) + [0, 0, 0.07],
+        "nn": np.eye(3)[[0, 1, 0, 1]],
+    }
+    src, sphere = mne.setup_volume_source_space(pos=places), mne.make_sphere_model(head_radius=None)
+    forward = mne.make_forward_solution(info, None, src, sphere)
+    forward = mne.convert_forward_solution(forward, force_fixed=True)
+    leads = forward["sol"]["data"].astype(float)
+    signals = leads @ mixed(rng, 4, 3000) + 0.3 * leads.std() * rng.standard_normal((10, 3000))
+    raw = as_raw(signals, 100, "mag", info["ch_names"])
+    model = fc.source.Beamformer(forward, reg=0.05)
+    con = fc.connectivity(raw, [10, 20], "wpli", transform="multitaper", source=model)
     for index, coefs in enumerate(reference.tapered(signals, 200, 200, slepians(200))[[20, 40]]):
         spectrum = np.einsum("iwk,jwk->ij", coefs, coefs.conj()).real
         weights = np.linalg.solve(spectrum + 0.005 * spectrum.trace() * np.eye(10), leads).T
