@@ -42,7 +42,6 @@ X86_PATHS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", 
 # On Windows, GCC spills vectors with aligned moves to a stack that it does not align.
 UNALIGNED_STACK = ["-Wa,-muse-unaligned-vector-move"]
 
-WINDOWS_PROBE = '#ifndef _WIN64\n#error "not Windows"\n#endif\nint probe;\n'
 X86_PROBE = '#ifndef __x86_64__\n#error "not x86-64"\n#endif\nint probe;\n'
 OPENMP_PROBE = """
 #include <omp.h>
@@ -72,7 +71,7 @@ class BuildKernels(build_ext):
             paths = {"baseline": []}
             paths |= {name: f for name, f in X86_PATHS.items() if self.builds(X86_PROBE, f)}
             extension.define_macros = [(f"FC_HAVE_{name.upper()}", "1") for name in paths]
-            if self.builds(WINDOWS_PROBE, UNALIGNED_STACK):
+            if self.plat_name.startswith("win") and self.builds(X86_PROBE, UNALIGNED_STACK):
                 paths = {name: flags + UNALIGNED_STACK for name, flags in paths.items()}
             tuning = SCHEDULING if self.builds(X86_PROBE, [*SCHEDULING, "-Werror"]) else []
             extension.extra_objects = [

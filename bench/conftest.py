@@ -28,6 +28,7 @@ TABLES: dict[str, list[dict[str, str]]] = defaultdict(list)
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="Skip the slow and full-size jobs.")
+    parser.addoption("--no-peers", action="store_true", help="Time only fastconn, for tuning.")
 
 
 def pytest_runtest_setup(item):
@@ -41,8 +42,8 @@ def quick(request):
 
 
 class Race:
-    def __init__(self, benchmark):
-        self.benchmark, self.rows = benchmark, ROWS
+    def __init__(self, benchmark, with_peers):
+        self.benchmark, self.rows, self.with_peers = benchmark, ROWS, with_peers
 
     def alone(self, job, prepare):
         """Time the function that `prepare` returns, once, in a process of its own.
@@ -64,6 +65,8 @@ class Race:
     def against(self, job, ours, peer_name, peer, target, *, rounds=15, peer_rounds=3, scale=1):
         """Also time the peer, which does one part in `scale` of the job. Return the row."""
         row, _ = self.time(job, ours, rounds)
+        if not self.with_peers:
+            return row
         took, how = at_its_best(peer, peer_rounds)
         row.peer_name = ", ".join(filter(None, [peer_name, how, "scaled" * (scale != 1)]))
         row.peer, row.target = scale * took, target
@@ -72,8 +75,8 @@ class Race:
 
 
 @pytest.fixture
-def race(benchmark):
-    return Race(benchmark)
+def race(benchmark, request):
+    return Race(benchmark, not request.config.getoption("no_peers"))
 
 
 @pytest.fixture

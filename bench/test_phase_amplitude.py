@@ -67,7 +67,7 @@ def test_bicoherence(race):
     def ours(**options):
         return fc.bicoherence(epochs, slice(4, 12), slice(30, 100), sfreq=500, **options)
 
-    own = ours(seeds=[0], norm="threenorm").isel(seed=0, target=1)
+    own = ours(seeds=[0]).isel(seed=0, target=1)
     np.testing.assert_allclose([own.bicoh, own.bicoh_antisym], theirs(1, ((0,), (1,))), atol=1e-5)
     race.against(
         "bicoh and bicoh_antisym, 64 x 150 epochs, 17 x 141 bins",

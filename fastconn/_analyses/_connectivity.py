@@ -15,10 +15,11 @@ from .._runtime import RandomState, listing, switch, warn
 from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
 from ._pipeline import Job
-from ._pooling import Pooling, Pools, pooled
+from ._pooling import Pooling, Pools
 from ._request import Request
 from ._spectra import tested_by
 from ._trials import Baseline, Task, samples_within
+from ._within_frequency import pooled
 
 
 @analysis("Connectivity", example={"freqs": [10, 20]})
@@ -115,8 +116,7 @@ class _Conditions(Pooling):
 
     def grid_of(self, cell: int, band: Filter, segments: Indices) -> Grid:
         grid, cells = self._pieces(band, segments)
-        own = cells == cell
-        return Grid(grid.segments[own], grid.firsts[own], grid.counts[own], grid.stride)
+        return grid.take(cells == cell)
 
     def _pieces(self, band: Filter, segments: Indices) -> tuple[Grid, Indices]:
         """Return all samples, cell after cell, and the cell of each of their segments."""

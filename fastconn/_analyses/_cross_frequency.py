@@ -15,7 +15,7 @@ from .._results import PAIR, as_pairs
 from .._runtime import RandomState, choice, listing, positive
 from .._transforms import Freqs, Morlet, as_span_or_freqs, warn_of_few_samples
 from ._cross_frequency_plan import STEP, CellPlan, as_ratios, plan_cells
-from ._cross_frequency_run import WPLI_ALPHA, CellRunner, cache_bytes, fast_grid
+from ._cross_frequency_run import WPLI_ALPHA, CellRunner, band_bytes, cache_bytes, fast_grid
 from ._declaration import analysis
 from ._pipeline import Cost, Job
 
@@ -134,7 +134,8 @@ def cross_frequency(
         plan.warn_of_unsupported()
         warn_of_few_samples(dict.fromkeys(cell.low for cell in plan.cells), job.segments)
         runner = CellRunner(job, plan, names, sync, test, keep)
-        runner.run(job.bar(sum(len(fast_grid(cell.high, job.segments)) for cell in plan.cells)))
+        total = sum(len(fast_grid(cell.high, job.segments)) for cell in plan.cells)
+        runner.run(job.n_threads, job.bar(total))
         warn_of_copies(runner.copies, job.nodes, ["sync_low", "sync_high"])
 
     flags = {f"{name}_significant": found for name, found in runner.significant.items()}
@@ -188,11 +189,9 @@ def _as_mask(mask: ArrayLike, nodes: Nodes) -> Mask:
 def _cost(plan: CellPlan, job: Job, n_names: int, test: Test | None) -> Cost:
     n_nodes, size = len(job.nodes), job.dtype.itemsize
     result = plan.high_freqs.size * n_nodes**2 * n_names * (size + 3)
-    # The fastest band, its envelope and a slow band; for spectra, both sides again.
-    planes = 4 + 4 * bool(test and test.null == "pairwise")
-    longest = len(fast_grid(plan.cells[-1].high, job.recording.spans))
+    band = band_bytes(plan, job.recording.spans, n_nodes, job.dtype, test)
     return Cost(
-        result + planes * longest * n_nodes * size + cache_bytes(job.signal_bytes),
+        result + band + cache_bytes(job.signal_bytes),
         f"{len(plan.freqs)} frequencies at {len(plan.ratios)} ratios for {n_nodes:,} nodes",
         "Ask for fewer frequencies, ratios or nodes, or crop the recording.",
     )

@@ -1,17 +1,18 @@
 """Computing the cells of a cross-frequency analysis."""
 
 import itertools
+import threading
 from collections import Counter
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
-from .._core import Floats, Indices, Mask
+from .._core import Floats, Indices, Mask, Precision
 from .._measures import TABLE, Measure, fill_matrices
 from .._nulls import Rotations, Test
 from .._recordings import Signals
-from .._runtime import Advance
+from .._runtime import BYTES_AT_ONCE, Advance, count_workers, side_by_side
 from .._transforms import Grid, StoredBand, StoredStream, Stream, Wavelet
 from ._cross_frequency_plan import Cell, CellPlan
 from ._pipeline import Job
@@ -35,6 +36,14 @@ def fast_grid(high: Wavelet, segments: Indices) -> Grid:
 
 def cache_bytes(signal_bytes: int) -> int:
     return max(_LEAST_CACHE_BYTES, signal_bytes // 3)
+
+
+def band_bytes(
+    plan: CellPlan, segments: Indices, n_nodes: int, dtype: Precision, test: Test | None
+) -> int:
+    """The fastest band, its envelope and a slow band; for spectra, both sides again."""
+    planes = 4 + 4 * bool(test and test.null == "pairwise")
+    return planes * len(fast_grid(plan.cells[-1].high, segments)) * n_nodes * dtype.itemsize
 
 
 class CellRunner:
@@ -62,22 +71,29 @@ class CellRunner:
         self._uses.update({cell.high for cell in plan.cells})
         self._stored: dict[Wavelet, StoredBand] = {}
         self._synchrony: dict[Wavelet, Found] = {}
+        self._lock = threading.Lock()
 
-    def run(self, advance: Advance) -> None:
+    def run(self, n_threads: int, advance: Advance) -> None:
         """Take the cells of one fast band together, so that it is computed once."""
-        for wavelet, group in itertools.groupby(self.plan.cells, lambda cell: cell.high):
-            cells, grid = list(group), fast_grid(wavelet, self.segments)
-            high = self._band(wavelet)
-            for cell in cells:
-                self._keep(cell, self._phases(cell, self._band(cell.low), high, grid))
-                advance(len(grid))
-            envelope = high.envelope(grid, self.nodes) if "pac" in self.values else None
+        groups = [list(own) for _, own in itertools.groupby(self.plan.cells, lambda c: c.high)]
+        each = band_bytes(self.plan, self.segments, len(self.nodes), self.dtype, self.test)
+        n_workers = min(count_workers(len(groups), n_threads), max(1, BYTES_AT_ONCE // each))
+        # Side by side, the costliest go first. Alone, the slow bands should, to be kept.
+        side_by_side(
+            self._fast_band, groups[:: 1 if n_workers == 1 else -1], n_workers, n_threads, advance
+        )
+
+    def _fast_band(self, cells: list[Cell], advance: Advance) -> None:
+        high, grid = self._band(cells[0].high), fast_grid(cells[0].high, self.segments)
+        for cell in cells:
+            self._keep(cell, self._phases(cell, self._band(cell.low), high, grid))
+            advance(len(grid))
+        if "pac" in self.values:
+            envelope = high.envelope(grid, self.nodes)
             # The fast band is the largest array, and makes way for those of the envelope.
             del high
-            if envelope is not None:
-                for cell in cells:
-                    self._keep(cell, self._envelopes(cell, self._band(cell.low), grid, envelope))
-            del envelope
+            for cell in cells:
+                self._keep(cell, self._envelopes(cell, self._band(cell.low), grid, envelope))
 
     def _phases(
         self, cell: Cell, low: StoredBand, high: StoredBand, fast: Grid
@@ -117,11 +133,13 @@ class CellRunner:
 
     def _band(self, wavelet: Wavelet) -> StoredBand:
         """Compute a band, and keep it for its later cells if there is room."""
-        band = self._stored.pop(wavelet, None) or self.projector.stored(wavelet)
-        self._uses[wavelet] -= 1
-        held = sum(other.stored.whole.nbytes for other in (band, *self._stored.values()))
-        if self._uses[wavelet] and held <= cache_bytes(self.projector.signals.diffs.nbytes):
-            self._stored[wavelet] = band
+        band = self._stored.get(wavelet) or self.projector.stored(wavelet)
+        with self._lock:
+            self._stored.pop(wavelet, None)
+            self._uses[wavelet] -= 1
+            held = sum(other.stored.whole.nbytes for other in (band, *self._stored.values()))
+            if self._uses[wavelet] and held <= cache_bytes(self.projector.signals.diffs.nbytes):
+                self._stored[wavelet] = band
         return band
 
     def _on(self, grid: Grid, wavelet: Wavelet) -> Rotations:
@@ -135,8 +153,9 @@ class CellRunner:
             key = (_KINDS.index("sync"), band.wavelet.freq)
             rotations = self._on(band.grid, band.wavelet)
             test = replace(self.test, alphas={"wpli": max(self.test.alpha, WPLI_ALPHA)})
-            matrices = self._measure(measures, None, stream)
-            passed = test.significant(stream, stream, measures, matrices, key, rotations)
+            seeds, targets = self._watch(stream, stream, key)
+            matrices = self._measure(measures, None, targets)
+            passed = test.significant(seeds, targets, measures, matrices, key, rotations)
             self._synchrony[band.wavelet] = matrices[0], np.any(passed, axis=0)
         return self._synchrony[band.wavelet]
 
@@ -144,11 +163,19 @@ class CellRunner:
         self, kind: str, cell: Cell, seeds: Stream | None, targets: Stream, rotations: Rotations
     ) -> Found:
         plv, key = [TABLE["plv"]], (_KINDS.index(kind), cell.low.freq, cell.ratio)
-        matrices = self._measure(plv, seeds, targets)
+        watched, targets = self._watch(seeds or targets, targets, key)
+        matrices = self._measure(plv, seeds and watched, targets)
         if self.test is None:
             return matrices[0], None
-        passed = self.test.significant(seeds or targets, targets, plv, matrices, key, rotations)
+        passed = self.test.significant(watched, targets, plv, matrices, key, rotations)
         return matrices[0], passed[0]
+
+    def _watch(
+        self, seeds: Stream, targets: Stream, key: tuple[float, ...]
+    ) -> tuple[Stream, Stream]:
+        if self.test is None or self.test.null == "pairwise":
+            return seeds, targets
+        return self.test.watch(seeds, targets, self.mask, key)
 
     def _measure(
         self, measures: list[Measure], seeds: Stream | None, targets: Stream

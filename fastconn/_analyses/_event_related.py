@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core import Indices
+from .._core import Indices, Mask
 from .._measures import DEFAULT_MEASURES
 from .._projection import SourceModel
 from .._recordings import Data, Picks, Recording, intervals
@@ -14,9 +14,10 @@ from .._runtime import listing, warn
 from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
 from ._pipeline import Job
-from ._pooling import Pooling, Pools, pooled
+from ._pooling import Pooling, Pools
 from ._request import Request
 from ._trials import Baseline, Task
+from ._within_frequency import pooled
 
 # With fewer, even noise gives a PLV over 0.3.
 _FEW_EPOCHS = 8
@@ -136,22 +137,32 @@ class _Instants(Pooling):
     def ample(self, request: Request) -> int:
         return 2
 
+    def most(self, band: Filter, segments: Indices) -> int:
+        clean, conditions = self._clean(band, segments)[2], self.trials.conditions
+        return max(int(clean[conditions == own].sum(axis=0).max()) for own in set(conditions))
+
+    def _clean(self, band: Filter, segments: Indices) -> tuple[Indices, Indices, Mask]:
+        """Return ``(epochs, times)``: the sample, its segment, and whether the filter fits."""
+        spans, (before, after) = self.trials.spans, band.margins
+        samples, (starts, stops) = spans[:, :1] + self.offsets, segments.T
+        around = np.maximum(starts.searchsorted(spans - [0, 1], "right") - 1, 0)
+        if np.ptp(around, axis=1).any():
+            around = np.maximum(starts.searchsorted(samples, "right") - 1, 0)
+        else:
+            around = around[:, :1]
+        ends = np.minimum(spans[:, 1:], stops[around] - after)
+        clean = (samples >= starts[around] + before) & (samples < ends)
+        return samples, np.broadcast_to(around, samples.shape), clean
+
     def pools(self, band: Filter, segments: Indices) -> Pools:
-        trials, (before, after) = self.trials, band.margins
         # Epoch by epoch, so that neighbouring coefficients read the same part of the signal.
-        samples = trials.spans[:, :1] + self.offsets
-        starts, stops = segments.T
-        around = np.maximum(starts.searchsorted(samples, "right") - 1, 0)
-        clean = (
-            (samples < trials.spans[:, 1:])
-            & (samples >= starts[around] + before)
-            & (samples < stops[around] - after)
-        )
+        trials, (samples, around, clean) = self.trials, self._clean(band, segments)
         rows = np.cumsum(clean).reshape(clean.shape) - 1
         members = [trials.conditions == condition for condition in range(trials.n_conditions)]
         counts = np.concatenate([clean[own].sum(axis=0) for own in members])
         order = np.concatenate([rows[own].T[clean[own].T] for own in members])
-        return Pools(Grid.at(samples[clean], segments.take(around[clean], axis=0)), counts, order)
+        grid = Grid.at(samples[clean], segments.take(around[clean], axis=0))
+        return Pools(grid, counts, order, interpolated=True)
 
     def refusal(self, band: Filter, name: str) -> str:
         remedy = "raise the lowest frequency or lower n_cycles"

@@ -109,7 +109,9 @@ def phase_slope(
     with Job("phase_slope", data, sfreq, picks, source, seeds, dtype, n_threads, progress) as job:
         windows = task.windows(trials := task.trials(job.recording), job.sfreq)
         n_pairs = len(job.nodes) * min(len(job.nodes) // 2, 16 * job.pairs[0])
-        members = job.read(plan, cost)
+        members = job.read(
+            plan, cost, filters=None if remove_evoked else lambda found: next(iter(found.values()))
+        )
         task.prepare(job.signals, trials)
         if missing := [name for name in asked if name not in members]:
             warn(

@@ -1,6 +1,6 @@
 """The one pipeline: opening, planning, checking the size, reading, warning and labelling."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -22,6 +22,7 @@ from .._recordings import (
     open_recording,
     read_clean,
     select,
+    stretch_length,
     warn_of_projectors,
     working_bytes,
 )
@@ -40,6 +41,9 @@ from .._runtime import (
 from .._transforms import Filter, Grid
 
 Plan = TypeVar("Plan")
+
+# In stretches: what reading by them holds, and from where it is used with a source model.
+_HELD_STRETCHES, _LONG_FOR_SOURCES = 3, 8
 
 
 class Checked(Exception):
@@ -85,6 +89,7 @@ class Job:
             raise Checked
         self._given = data, sfreq, picks, seeds
         self._variables: dict[str, Any] = {}
+        self.in_stretches = False
 
     def __enter__(self) -> Self:
         data, sfreq, picks, seeds = self._given
@@ -143,21 +148,40 @@ class Job:
 
     @property
     def signal_bytes(self) -> int:
-        return working_bytes(self.recording, self.dtype)
+        whole = working_bytes(self.recording, self.dtype)
+        held = _HELD_STRETCHES * stretch_length(self.recording) / self.recording.n_times
+        return int(whole * min(1, held)) if self.in_stretches else whole
+
+    def _is_long(self, orthogonalize: bool) -> bool:
+        """Filters that adapt to the data need another pass, so for them holding it pays longer."""
+        n_stretches = self.recording.n_times / stretch_length(self.recording)
+        least = _LONG_FOR_SOURCES if self.source or orthogonalize else _HELD_STRETCHES
+        return self.recording.on_disk and n_stretches > least
 
     def read(
         self,
         plan: Callable[[Indices], Plan],
         cost: Callable[[Plan], Cost],
         orthogonalize: bool = False,
+        filters: Callable[[Plan], Iterable[Filter]] | None = None,
     ) -> Plan:
         """Read the samples, and return the `plan` for the segments that are clean.
 
         It is made before reading too, so that what cannot be done or held is refused at once.
+        An analysis that reads nothing but the streams of its `filters` can take a long file in
+        stretches.
         """
-        n_bytes, what, remedy = cost(plan(self.recording.spans))
+        self.in_stretches = filters is not None and self._is_long(orthogonalize)
+        first = plan(self.recording.spans)
+        n_bytes, what, remedy = cost(first)
         require_memory(n_bytes + self.signal_bytes, what, remedy)
-        self.signals = read_clean(self.recording, self.dtype, self.n_threads)
+        # A wavelet reaches five sigmas, and its margin is three.
+        reach = (
+            2 * max(max(f.margins) for f in filters(first)) + 2
+            if filters and self.in_stretches
+            else None
+        )
+        self.signals = read_clean(self.recording, self.dtype, self.n_threads, reach)
         self.segments = self.signals.segments
         planned = plan(self.segments)
         self.projector = Projector(

@@ -11,8 +11,9 @@ from .._measures import TABLE, Measure, fill_stacks, lag_based, warn_of_copies, 
 from .._nulls import Rotations, Test
 from .._results import PAIR, Quantity
 from .._runtime import Advance, ignore
-from .._transforms import Filter, Grid, Stream, SubsetStream
+from .._transforms import Bin, Filter, Grid, Stream, SubsetStream
 from ._pipeline import Job
+from ._pooling import Pools
 
 
 def tested_by(measures: list[Measure], test: Test | None) -> dict[str, Measure]:
@@ -48,7 +49,8 @@ class Spectra:
         self.power = np.full((size, len(job.nodes)), np.nan)
         self.n_samples = np.zeros(size, np.int64)
         self.bandwidths = np.array([band.noise_bandwidth for band in bands])
-        self.mixing: Floats | None = None
+        self.mixing = np.empty((len(bands) * bool(job.source), *job.pairs), dtype)
+        self.is_mixed = False
         self.copies: list[Indices] = []
 
     def places(self, cells: Indices, bands: Indices) -> Indices:
@@ -56,13 +58,15 @@ class Spectra:
         conditions, times = np.divmod(cells[:, None], self.shape[2])
         return np.asarray(np.ravel_multi_index((conditions, bands, times), self.shape))
 
-    def project(self, bands: Indices, grid: Grid | None, basis: Grid | None) -> Stream:
+    def project(self, bands: Indices, pools: Pools) -> Stream:
         """Return the nodes' coefficients in those bands, and note how their sources mix."""
-        found = self.job.projector.stack([self.bands[i] for i in bands], grid, basis=basis)
+        projector, own = self.job.projector, [self.bands[i] for i in bands]
+        if pools.interpolated and pools.grid is not None and not isinstance(own[0], Bin):
+            found = projector.interpolated(own[0], pools.grid)
+        else:
+            found = projector.stack(own, pools.grid, basis=pools.basis)
         if (mixing := found.mixing(self.job.seeds)) is not None:
-            if self.mixing is None:
-                self.mixing = np.empty((len(self.bands), *self.job.pairs), self.dtype)
-            self.mixing[bands] = mixing
+            self.mixing[bands], self.is_mixed = mixing, True
         return found.stream
 
     def fill(self, stream: Stream, into: Indices, advance: Advance = ignore) -> None:
@@ -98,7 +102,7 @@ class Spectra:
         warn_of_optional(self.values)
         for name, measure in self.tested.items():
             job.keep(f"{name}_significant", (*named, *PAIR), shaped(self.flags[measure])[shown])
-        if self.mixing is not None:
+        if self.is_mixed:
             job.keep("mixing", (dims[1], *PAIR), self.mixing)
         job.keep("power", (*named, "node"), shaped(self.power)[shown])
         job.keep("n_samples", named, shaped(self.n_samples)[shown])

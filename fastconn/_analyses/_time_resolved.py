@@ -15,9 +15,10 @@ from .._runtime import positive, warn
 from .._transforms import Bin, Filter, Freqs, Grid, TransformLike
 from ._declaration import analysis
 from ._pipeline import Job
-from ._pooling import Pooling, Pools, pooled
+from ._pooling import Pooling, Pools
 from ._request import Request
 from ._trials import Baseline, Task, samples_within
+from ._within_frequency import pooled
 
 
 def _methods(result: xr.Dataset) -> list[str]:
@@ -130,6 +131,11 @@ class _Windows(Pooling):
             samples, first, order = np.unique(grid.samples(), True, True)
             shared = Grid.at(samples, grid.each(grid.segments)[first])
             return Pools(shared, counts.astype(np.int64), order, basis=shared)
+        if len(origins) == 1:
+            firsts, stops = band.grid(segments).count_before(
+                np.add.outer([0, self.length], self.starts)
+            )
+            return Pools(None, stops - firsts, firsts=firsts)
         samples = band.grid(segments).samples()
         within = samples - origins[origins.searchsorted(samples, "right") - 1]
         order = np.argsort(within, kind="stable")

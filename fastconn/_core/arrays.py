@@ -1,6 +1,7 @@
 """Array types and aligned storage for the kernels."""
 
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ def count_panels(n_nodes: int) -> int:
     return -(-n_nodes // PANEL)
 
 
-class Room:
-    """Memory for one large array after another. Fresh pages cost as much as a pass over them."""
+class Room(threading.local):
+    """Each thread's memory for one large array after another. Fresh pages cost a whole pass."""
 
     def __init__(self) -> None:
         self._bytes = np.empty(0, np.uint8)
@@ -54,12 +55,9 @@ class Room:
         return np.ndarray(shape, dtype, self._bytes)
 
 
-def new_planes(
-    n_nodes: int, n_planes: int, n_samples: int, dtype: DTypeLike, room: Room | None = None
-) -> Floats:
+def new_planes(n_nodes: int, n_planes: int, n_samples: int, dtype: DTypeLike) -> Floats:
     """Allocate ``(panels, planes, a few more than n_samples, PANEL)``."""
-    shape = (count_panels(n_nodes), n_planes, n_samples + _STAGGER, PANEL)
-    return aligned(shape, dtype) if room is None else room.take(shape, dtype)
+    return aligned((count_panels(n_nodes), n_planes, n_samples + _STAGGER, PANEL), dtype)
 
 
 def new_block(n_nodes: int, n_samples: int, dtype: DTypeLike) -> Floats:

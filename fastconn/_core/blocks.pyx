@@ -5,7 +5,13 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .dispatch cimport FC_PANEL, fc_kernels, kernels, panel_width
+from .dispatch cimport FC_PANEL, count_parts, fc_kernels, kernels, panel_width
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void *) noexcept nogil
+
+cdef enum:
+    CHUNK = 128  # samples whose rows stay in the first-level cache while lanes are picked from them
 
 ctypedef fused stored:
     float
@@ -89,3 +95,78 @@ def stack(
                     &block[g * n_panels + panel, part, t, 0], &band[panel, part, rows[t, g], 0],
                     FC_PANEL * sizeof(floating),
                 )
+
+
+def keep(
+    const floating[:, :, :, :] block,
+    const int64_t[::1] nodes,
+    floating[:, ::1] coefs,
+    Py_ssize_t first,
+    int n_threads,
+):
+    """Write these `nodes` of `block` to the rows of `coefs`, from sample `first` on."""
+    cdef Py_ssize_t chunk, at, row, node, t, n = block.shape[2]
+    cdef const floating *re
+    cdef const floating *im
+    cdef floating *out
+    for chunk in prange(
+        count_parts(n, CHUNK), nogil=True, num_threads=n_threads, schedule="static"
+    ):
+        at = chunk * CHUNK
+        for row in range(nodes.shape[0]):
+            node = nodes[row]
+            re = &block[node // FC_PANEL, 0, at, node % FC_PANEL]
+            im = &block[node // FC_PANEL, 1, at, node % FC_PANEL]
+            out = &coefs[row, 2 * (first + at)]
+            _fetch(out + 2 * CHUNK)
+            for t in range(min(<Py_ssize_t> CHUNK, n - at)):
+                out[2 * t] = re[t * FC_PANEL]
+                out[2 * t + 1] = im[t * FC_PANEL]
+
+
+def rotate(
+    const floating[:, ::1] coefs,
+    const int64_t[::1] rows,
+    const int64_t[::1] origins,
+    floating[:, :, :, :] block,
+    int n_threads,
+):
+    """Fill lane k of `block` with row ``rows[k]`` of `coefs` from ``origins[k]`` on, in a ring."""
+    cdef const fc_kernels *simd = kernels(sizeof(floating))
+    cdef Py_ssize_t n = block.shape[2], n_chunks = count_parts(n, CHUNK), task, panel, at
+    for task in prange(
+        block.shape[0] * n_chunks, nogil=True, num_threads=n_threads, schedule="static"
+    ):
+        panel, at = task // n_chunks, task % n_chunks * CHUNK
+        _rotate_chunk(
+            simd, &coefs[0, 0], coefs.shape[1] // 2, &rows[panel * FC_PANEL],
+            &origins[panel * FC_PANEL], panel_width(panel, rows.shape[0]), at,
+            min(<Py_ssize_t> CHUNK, n - at), &block[panel, 0, at, 0], &block[panel, 1, at, 0],
+        )
+
+
+cdef void _rotate_chunk(
+    const fc_kernels *simd, const floating *coefs, Py_ssize_t period, const int64_t *rows,
+    const int64_t *origins, Py_ssize_t width, Py_ssize_t first, Py_ssize_t n, floating *re,
+    floating *im,
+) noexcept nogil:
+    cdef floating lanes[FC_PANEL][2 * CHUNK]
+    cdef double ones[FC_PANEL]
+    cdef const floating *row
+    cdef Py_ssize_t lane, at, before, size = 2 * sizeof(floating)
+    for lane in range(width):
+        ones[lane] = 1
+        row = coefs + 2 * period * rows[lane]
+        at = (origins[lane] + first) % period
+        before = min(n, period - at)
+        _fetch(row + 2 * (at + CHUNK))
+        memcpy(lanes[lane], row + 2 * at, before * size)
+        memcpy(&lanes[lane][0] + 2 * before, row, (n - before) * size)
+    simd.gather_parts(lanes, sizeof(lanes[0]), sizeof(floating) == 8, width, n, ones, re, im)
+
+
+cdef inline void _fetch(const floating *chunk) noexcept nogil:
+    """There are more rows in use than the hardware follows by itself."""
+    cdef Py_ssize_t line
+    for line in range(2 * CHUNK * <Py_ssize_t> sizeof(floating) // 64):
+        prefetch(<const char *> chunk + 64 * line)

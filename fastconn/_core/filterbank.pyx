@@ -23,10 +23,11 @@ def convolve(
     """Fill `block` with one wavelet's coefficients, each node's times its `gain`.
 
     A row of `where` is a sample and the start and stop of its segment. Tap k weighs the
-    difference at ``sample - lead + offsets[k]``.
+    difference at ``sample - lead + offsets[k]``. These are the earlier half: the later ones mirror
+    them, with the real part negated.
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
-    cdef fc_wavelet wavelet = fc_wavelet(&taps[0, 0], &offsets[0], taps.shape[0], lead)
+    cdef fc_wavelet wavelet = fc_wavelet(&taps[0, 0], &offsets[0], 2 * taps.shape[0], lead)
     cdef Py_ssize_t n_samples = block.shape[2], n_nodes = gain.shape[0]
     # About 20,000 taps a task: enough to hide the scheduling, few enough to share out evenly.
     cdef Py_ssize_t span = FC_GROUP * count_parts(20_000, FC_GROUP * wavelet.n_taps)

@@ -1,7 +1,8 @@
 """Pair accumulators: phase, lag and orthogonalized amplitude sums over square tiles of pairs.
 
-One thread owns a tile and adds its samples in order, so there are no locks, and the sums have the
-same bits for any number of threads.
+One thread owns a tile's sums and adds its samples in order, so there are no locks, and the sums
+have the same bits for any number of threads. Where tiles are few, a block is cut into *shares* of a
+fixed number of samples, each with sums of its own.
 """
 
 from cython cimport floating
@@ -113,24 +114,28 @@ def pack(
     const floating[:, :, :, :] block,
     const floating[::1] scale,
     floating[:, :, :, ::1] planes,
-    Py_ssize_t first,
+    Py_ssize_t share,
     const int64_t[::1] slots,
-    double[:, :, ::1] moments,
+    double[:, :, :, ::1] moments,
     int n_threads,
 ):
     """Derive `planes` (panel, slot, sample, lane) from `block`, and add to each node's `moments`.
 
-    Plane p goes to ``slots[p]``, from sample `first` on, or is skipped if that is negative.
+    Plane p goes to ``slots[p]``, or is skipped if that is negative. Each `share` samples have
+    their own `moments` (share, panel, moment, lane).
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes out = _locate[floating](planes, slots)
-    cdef Py_ssize_t index
+    cdef Py_ssize_t n = block.shape[2], n_shares = count_parts(n, share), task, index, first
     cdef fc_panel panel
-    for index in prange(planes.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+    for task in prange(
+        planes.shape[0] * n_shares, nogil=True, num_threads=n_threads, schedule="static"
+    ):
+        index, first = task // n_shares, task % n_shares * share
         panel = _panel(&out, index, first)
         simd.pack(
-            &block[index, 0, 0, 0], &block[index, 1, 0, 0], block.shape[2],
-            &scale[index * FC_PANEL], &panel, &moments[index, 0, 0],
+            &block[index, 0, first, 0], &block[index, 1, first, 0], min(share, n - first),
+            &scale[index * FC_PANEL], &panel, &moments[task % n_shares, index, 0, 0],
         )
 
 
@@ -141,47 +146,40 @@ def accumulate(
     Py_ssize_t n_seeds,
     Py_ssize_t n_targets,
     bint lower,
+    Py_ssize_t share,
     Py_ssize_t n_samples,
     const int64_t[:, ::1] passes,
     const int64_t[:, ::1] tiles,
-    const int64_t[::1] origins,
-    Py_ssize_t period,
-    double[:, :, :, ::1] sums,
+    double[:, :, :, :, ::1] sums,
     int n_threads,
 ):
-    """Add the first `n_samples` of the planes to `sums` (tile, sum, seed, target).
+    """Add the first `n_samples` of the planes to `sums` (tile, share, sum, seed, target).
 
     A row of `passes` is a pass, the index of its first sum, and the number of its sums. A row of
     `tiles` is a panel of seeds and a panel of targets. With `lower`, the pairs above the diagonal
-    may be left out. The targets' planes are read from the tile's origin on, and wrap around at
-    `period`: a rotation costs no copy.
+    may be left out.
     """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
     cdef Planes x = _locate[floating](seeds, slots), y = _locate[floating](targets, slots)
-    cdef Py_ssize_t n_tiles = tiles.shape[0], task, run, tile, p, first, stop, at, n
+    cdef Py_ssize_t n_tiles = tiles.shape[0], n_shares = count_parts(n_samples, share)
     # Neighbouring tiles share panels, so a task takes several through each run of samples.
-    cdef Py_ssize_t span = max(1, min(16, n_tiles // (16 * n_threads)))
+    cdef Py_ssize_t span = max(1, min(16, n_tiles * n_shares // (8 * n_threads)))
+    cdef Py_ssize_t n_spans = count_parts(n_tiles, span), task, own, run, tile, p, first, stop
     cdef fc_tile pairs
 
-    for task in prange(
-        count_parts(n_tiles, span), nogil=True, num_threads=n_threads, schedule="dynamic"
-    ):
-        for run in range(count_parts(n_samples, FC_RUN)):
-            stop = min(run * FC_RUN + FC_RUN, n_samples)
-            for tile in range(task * span, min(task * span + span, n_tiles)):
-                first = run * FC_RUN
-                # Twice if the targets wrap around within this run.
-                while first < stop:
-                    at = (origins[tile] + first) % period
-                    n = min(stop - first, period - at)
-                    pairs = fc_tile(
-                        _panel(&x, tiles[tile, 0], first), _panel(&y, tiles[tile, 1], at),
-                        panel_width(tiles[tile, 0], n_seeds),
-                        panel_width(tiles[tile, 1], n_targets),
-                        n, lower and tiles[tile, 0] == tiles[tile, 1],
+    for task in prange(n_spans * n_shares, nogil=True, num_threads=n_threads, schedule="dynamic"):
+        own = task // n_spans
+        stop = min(own * share + share, n_samples)
+        for run in range(count_parts(stop - own * share, FC_RUN)):
+            first = own * share + run * FC_RUN
+            for tile in range(task % n_spans * span, min(task % n_spans * span + span, n_tiles)):
+                pairs = fc_tile(
+                    _panel(&x, tiles[tile, 0], first), _panel(&y, tiles[tile, 1], first),
+                    panel_width(tiles[tile, 0], n_seeds), panel_width(tiles[tile, 1], n_targets),
+                    min(<Py_ssize_t> FC_RUN, stop - first),
+                    lower and tiles[tile, 0] == tiles[tile, 1],
+                )
+                for p in range(passes.shape[0]):
+                    simd.sum_tile(
+                        passes[p, 0], &pairs, passes[p, 2], &sums[tile, own, passes[p, 1], 0, 0]
                     )
-                    for p in range(passes.shape[0]):
-                        simd.sum_tile(
-                            passes[p, 0], &pairs, passes[p, 2], &sums[tile, passes[p, 1], 0, 0]
-                        )
-                    first = first + n

@@ -7,6 +7,7 @@ def interpolate(
     n_nodes: int,
     weights: Floats,
     where: Indices,
+    start: int,
     power: int,
     block: Floats,
     n_threads: int,

@@ -20,22 +20,31 @@ def interpolate(
     const floating[:, :, :, :] band,
     Py_ssize_t n_nodes,
     const floating[:, :, ::1] weights,
-    const int64_t[:, ::1] where,
+    const int64_t[:, :, ::1] where,
+    Py_ssize_t start,
     int power,
     floating[:, :, :, :] block,
     int n_threads,
 ):
-    """Fill `block` with z, or if `power` is above zero with ``(z / |z|) ** power``."""
+    """Fill `block` with z, or if `power` is above zero with ``(z / |z|) ** power``.
+
+    `where` has a leading axis of groups, which lie side by side in `block`, and is read from
+    sample `start` on.
+    """
     cdef const fc_kernels *simd = kernels(sizeof(floating))
-    cdef Py_ssize_t n = block.shape[2], n_runs = count_parts(n, FC_RUN), task, panel, first
+    cdef Py_ssize_t n = block.shape[2], n_runs = count_parts(n, FC_RUN), n_groups = where.shape[0]
+    cdef Py_ssize_t task, panel, group, out, first
     for task in prange(
-        band.shape[0] * n_runs, nogil=True, num_threads=n_threads, schedule="static"
+        block.shape[0] * n_runs, nogil=True, num_threads=n_threads, schedule="static"
     ):
-        panel, first = task // n_runs, task % n_runs * FC_RUN
+        # Panel by panel, since neighbouring groups read the same knots.
+        panel, group = task // (n_runs * n_groups), task // n_runs % n_groups
+        out, first = group * band.shape[0] + panel, task % n_runs * FC_RUN
         simd.interpolate(
             &band[panel, 0, 0, 0], &band[panel, 1, 0, 0], panel_width(panel, n_nodes),
-            &weights[0, 0, 0], &where[first, 0], min(<Py_ssize_t> FC_RUN, n - first), power,
-            &block[panel, 0, first, 0], &block[panel, 1, first, 0],
+            &weights[0, 0, 0], &where[group, start + first, 0],
+            min(<Py_ssize_t> FC_RUN, n - first), power,
+            &block[out, 0, first, 0], &block[out, 1, first, 0],
         )
 
 

@@ -11,8 +11,6 @@ def accumulate(
     n_windows: int,
     passes: Indices,
     tiles: Indices,
-    origins: Indices,
-    period: int,
     sums: Floats,
     n_threads: int,
 ) -> None: ...

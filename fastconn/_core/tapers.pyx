@@ -61,14 +61,12 @@ def accumulate(
     Py_ssize_t n_windows,
     const int64_t[:, ::1] passes,
     const int64_t[:, ::1] tiles,
-    const int64_t[::1] origins,
-    Py_ssize_t period,
-    double[:, :, :, ::1] sums,
+    double[:, :, :, :, ::1] sums,
     int n_threads,
 ):
-    """Like ``pairs.accumulate``, for planes that have `n_tapers` rows a window."""
+    """Like ``pairs.accumulate``, for planes that have `n_tapers` rows a window, in one share."""
     cdef const fc_tapers *simd = fc_family(selected_path(), sizeof(floating))
-    cdef Py_ssize_t n_tiles = tiles.shape[0], task, tile, x, y, p, first, at, n
+    cdef Py_ssize_t n_tiles = tiles.shape[0], task, tile, x, y, p, first, n
     cdef Py_ssize_t span = max(1, min(16, n_tiles // (16 * n_threads)))
     cdef fc_windows pairs
 
@@ -78,15 +76,14 @@ def accumulate(
         for tile in range(task * span, min(task * span + span, n_tiles)):
             x, y, first = tiles[tile, 0], tiles[tile, 1], 0
             while first < n_windows:
-                at = (origins[tile] + first) % period
-                n = min(<Py_ssize_t> FC_RUN, n_windows - first, period - at)
+                n = min(<Py_ssize_t> FC_RUN, n_windows - first)
                 pairs = fc_windows(
                     &seeds[x, 0, first * n_tapers, 0], &seeds[x, 1, first * n_tapers, 0],
-                    &targets[y, 0, at * n_tapers, 0], &targets[y, 1, at * n_tapers, 0],
+                    &targets[y, 0, first * n_tapers, 0], &targets[y, 1, first * n_tapers, 0],
                     panel_width(x, n_seeds), panel_width(y, n_targets), n, n_tapers,
                 )
                 for p in range(passes.shape[0]):
-                    simd.sum_tile(passes[p, 0], &pairs, &sums[tile, passes[p, 1], 0, 0])
+                    simd.sum_tile(passes[p, 0], &pairs, &sums[tile, 0, passes[p, 1], 0, 0])
                 first = first + n
 
 

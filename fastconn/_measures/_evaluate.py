@@ -13,8 +13,9 @@ from .._runtime import Advance, ignore, listing, warn
 from .._transforms import Stream
 from ._table import Measure
 
-# Formulas run on this many tiles at a time, so that their temporaries stay in cache.
-_TILES_AT_ONCE = 48
+# Formulas run on this many tiles at a time: few enough for the last cache, and enough for threads
+# not to queue for the interpreter.
+_TILES_AT_ONCE = 512
 # The upper triangle is offset + sign * lower.
 _MIRROR = {"symmetric": (0, 1), "antisymmetric": (0, -1), "complementary": (1, -1)}
 

@@ -56,7 +56,7 @@ def dpli(m: PairMeans) -> Floats:
 
 
 def wpli(m: PairMeans) -> Floats:
-    return np.abs(m.lag) / m.abs_lag
+    return np.abs(m.sums["lag"]) / m.sums["abs_lag"]
 
 
 def wpli2_debiased(m: PairMeans) -> Floats:

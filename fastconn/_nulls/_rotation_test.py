@@ -8,12 +8,13 @@ import numpy as np
 
 from .._core import PANEL, Floats, Indices, Mask, Room, count_panels
 from .._measures import Measure, needs_of
-from .._pairs import accumulate
+from .._pairs import accumulate, list_tiles
 from .._runtime import RandomState, choice, listing, probability, random_seed, warn
-from .._transforms import Stream, SubsetStream
+from .._transforms import Stream
 from ._critical_values import half_normal_factor, rayleigh_factor
+from ._rotated import Rotated, Watched
 from ._rotation_variance import rotation_variance
-from ._rotations import Rotations, draw_rotations, epoch_length
+from ._rotations import Rotations, draw_both_sides, epoch_length
 
 _FACTORS = {
     "coh": rayleigh_factor,
@@ -37,13 +38,11 @@ _OF_ENVELOPES = ("aec", "oaec")
 _NULLS = ("pooled", "pairwise", "pooled_any_lag")
 _FEWEST_VALUES = 400
 # Values beyond a quantile that it should rest on.
-_TAIL_VALUES = 20
+_TAIL_VALUES = 50
 _MOST_VALUES = 2_000_000
-# The pairs of a tile share one rotation, and are far from independent in leaky data.
-_FEWEST_ROTATIONS = 16
-_MOST_ROTATIONS = 20_000
-_MOST_TARGETS = 64
-_TARGET_VALUES = 2**24
+# The seeds that stand for all, with half as many targets, and the coefficients that they may hold.
+_FEWEST_NODES, _USUAL_NODES, _MOST_NODES = 24, 32, 64
+_HELD_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Test:
     alpha: float
     null: str
     seed: int
-    room: Room = field(default_factory=Room, compare=False)
+    rooms: tuple[Room, Room] = field(default_factory=lambda: (Room(), Room()), compare=False)
     #: The measures that have a level of their own.
     alphas: dict[str, float] = field(default_factory=dict, compare=False)
 
@@ -77,6 +76,26 @@ class Test:
             warn(
                 f"There is no pairwise null for {listing(rest, most=16)}: they get the pooled one."
             )
+
+    def watch(
+        self, seeds: Stream, targets: Stream, usable: Mask, key: tuple[float, ...]
+    ) -> tuple[Watched, Watched]:
+        """Wrap both streams, so that reading them for the values serves the surrogates too."""
+        rng, fit = self._rng(key), _HELD_VALUES // (targets.n_samples * targets.n_tapers)
+        size = min(
+            max(_FEWEST_NODES, fit), np.clip(targets.n_nodes // 2, _USUAL_NODES, _MOST_NODES)
+        )
+        rows = np.sort(rng.permutation(np.flatnonzero(usable.any(axis=1)))[:size])
+        watched = Watched(seeds, rows, self.rooms[0])
+        if seeds is targets and usable[np.ix_(rows, rows)].sum() > len(rows):
+            return watched, watched
+        columns = np.sort(
+            rng.permutation(np.flatnonzero(usable[rows].any(axis=0)))[: max(PANEL, size // 2)]
+        )
+        return watched, Watched(targets, columns, self.rooms[1])
+
+    def _rng(self, key: tuple[float, ...]) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
 
     def significant(
         self,
@@ -104,10 +123,15 @@ class Test:
         thresholds = _pairwise(seeds, targets, pairwise, alphas, counts, widening)
         if pooled:
             usable = np.any([np.isfinite(matrix) for matrix in matrices], axis=0)
-            rng = np.random.default_rng([self.seed, *(round(1e6 * part) for part in key)])
-            thresholds |= _pooled(
-                seeds, targets, pooled, usable, alphas, counts, widening, rng, self.room
-            )
+            if not (
+                isinstance(seeds, Watched)
+                and isinstance(targets, Watched)
+                and usable[np.ix_(seeds.nodes, targets.nodes)].any()
+            ):
+                x, y = (s.stream if isinstance(s, Watched) else s for s in (seeds, targets))
+                seeds, targets = self.watch(x, y, usable, key)
+            rng = self._rng((*key, 1))
+            thresholds |= _pooled(seeds, targets, pooled, usable, alphas, counts, widening, rng)
         return [
             measure.strength(matrix) > thresholds[measure.name]
             for measure, matrix in zip(measures, matrices, strict=True)
@@ -149,15 +173,14 @@ def _pairwise(
 
 
 def _pooled(
-    seeds: Stream,
-    targets: Stream,
+    seeds: Watched,
+    targets: Watched,
     measures: list[Measure],
     usable: Mask,
     alphas: dict[str, float],
     counts: Indices,
     widening: dict[str, float],
     rng: np.random.Generator,
-    room: Room,
 ) -> dict[str, Floats | float]:
     if not usable.any():
         return {measure.name: math.inf for measure in measures}
@@ -165,16 +188,20 @@ def _pooled(
     in_tail = by_quantile * _TAIL_VALUES / min(alphas.values())
     wanted = max(_FEWEST_VALUES, min(_MOST_VALUES, in_tail))
 
-    # Rotated targets are held whole, so a sample of them stands for all.
-    n_targets = np.clip(_TARGET_VALUES // targets.n_samples // PANEL * PANEL, PANEL, _MOST_TARGETS)
-    columns = np.sort(rng.permutation(np.flatnonzero(usable.any(axis=0)))[:n_targets])
-    tiles, chosen = _draw_tiles(usable[:, columns], wanted, rng)
-    shifts = draw_rotations(counts, len(tiles), rng)
-    if len(columns) < targets.n_nodes:
-        targets = SubsetStream(targets, columns)
-    sums = accumulate(
-        targets, seeds, tiles, needs_of(measures), targets.dtype, shifts=shifts, room=room
-    )
+    # Every lane has a shift of its own, so every pair has a rotation of its own. Values are then
+    # nearly independent, however alike the nodes are.
+    usable = usable[np.ix_(seeds.nodes, targets.nodes)]
+    needed = min(wanted / usable.mean(), 2 * _MOST_VALUES)
+    n_rows = PANEL * count_panels(max(len(usable), math.ceil(math.sqrt(needed))))
+    n_columns = PANEL * count_panels(max(len(usable) // 2, math.ceil(needed / n_rows)))
+    rows = np.arange(n_rows) % len(usable)
+    columns = np.resize(rng.permutation(usable.shape[1]), n_columns)
+    early, late = draw_both_sides(counts, n_rows, n_columns, rng)
+    tiles = list_tiles(n_rows, n_columns, lower=False)
+    rotated = Rotated(targets, columns, late), Rotated(seeds, rows, early)
+    sums = accumulate(*rotated, tiles, needs_of(measures), targets.dtype)
+    by_tile = usable[np.ix_(rows, columns)].reshape(-1, PANEL, n_columns // PANEL, PANEL)
+    chosen = by_tile[tiles[:, 0], :, tiles[:, 1]]
 
     means, thresholds = sums.means(), dict[str, Floats | float]()
     for measure in measures:
@@ -192,15 +219,3 @@ def _pooled(
         else:
             thresholds[measure.name] = float(np.quantile(values, 1 - alpha, method="higher"))
     return thresholds
-
-
-def _draw_tiles(usable: Mask, wanted: float, rng: np.random.Generator) -> tuple[Indices, Mask]:
-    """Return a tile per rotation, enough for `wanted` values, and the usable pairs of each."""
-    n_rows, n_columns = map(count_panels, usable.shape)
-    padded = np.pad(usable, [(0, -size % PANEL) for size in usable.shape])
-    by_tile = padded.reshape(n_rows, PANEL, n_columns, PANEL).swapaxes(1, 2)
-    candidates = rng.permutation(np.argwhere(by_tile.any(axis=(2, 3))))
-    per_tile = usable.sum() / len(candidates)
-    n_rotations = max(_FEWEST_ROTATIONS, n_rows, min(_MOST_ROTATIONS, math.ceil(wanted / per_tile)))
-    tiles = np.resize(candidates, (n_rotations, 2))
-    return tiles, by_tile[tiles[:, 0], tiles[:, 1]]

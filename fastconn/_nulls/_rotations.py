@@ -40,6 +40,18 @@ def draw_rotations(counts: Indices, size: int, rng: np.random.Generator) -> Indi
     return length * rng.integers(low, high, size, endpoint=True)
 
 
+def draw_both_sides(
+    counts: Indices, n_seeds: int, n_targets: int, rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """Draw shifts for seeds and for targets, such that any two differ by 10% to 90%."""
+    length = epoch_length(counts)
+    n = int(counts.sum()) // length
+    low, high = max(1, round(0.1 * n)), max(1, round(0.9 * n))
+    half = (high - low) // 2
+    early = rng.integers(0, half, n_seeds, endpoint=True)
+    return length * early, length * rng.integers(low + half, high, n_targets, endpoint=True)
+
+
 class Rotations:
     """The samples of one band: where they lay in time, and how far their likeness reaches.
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._core import (
     PANEL,
+    RUN,
     Floats,
     Indices,
     Precision,
-    Room,
     aligned,
     blocks,
     count_panels,
@@ -29,6 +29,8 @@ from ._means import NodeMeans, PairMeans
 _WORK_PER_CALL = 2**19
 # Panels on the side of a group of tiles that share their planes in cache.
 _NEIGHBOURS = 4
+# Fewer tiles are also shared out by time, until there are this many tasks.
+_TASKS = 48
 _SLOPES = {"target_slope": "seed", "seed_slope": "target"}
 
 #: The sums that windows with several tapers have.
@@ -78,6 +80,16 @@ def sums_bytes(n_seeds: int, n_targets: int, needs: Iterable[str], *, lower: boo
     return n_tiles * PANEL**2 * (8 * n_sums + 1)
 
 
+def share_length(n_tiles: int, stream: Stream) -> int:
+    """Return the samples of a block that have their own sums. No number of threads enters."""
+    length = stream.block_length
+    # For a short stream, making and adding more sums would cost more than it gains.
+    n_shares = min(-(-_TASKS // n_tiles), stream.n_samples // (8 * RUN))
+    if n_shares < 2 or stream.n_tapers > 1:
+        return length * stream.n_tapers
+    return -(-length // (n_shares * RUN)) * RUN
+
+
 class _Side:
     """The seeds or the targets: their planes for `length` samples, and their own sums."""
 
@@ -86,39 +98,44 @@ class _Side:
         stream: Stream,
         nodes: Indices | None,
         length: int,
+        share: int,
         slots: Indices,
         dtype: Precision,
-        room: Room | None = None,
     ) -> None:
-        self.stream, self.nodes, self.slots = stream, nodes, slots
-        self.n_nodes = stream.n_nodes if nodes is None else len(nodes)
-        self.planes = new_planes(
-            self.n_nodes, slots.max() + 1, length * stream.n_tapers, dtype, room
+        self.stream, self.nodes, self.share, self.slots = stream, nodes, share, slots
+        self.n_nodes, n_rows = (
+            stream.n_nodes if nodes is None else len(nodes),
+            length * stream.n_tapers,
         )
-        self.moments = np.zeros((len(self.planes), len(pairs.MOMENTS), PANEL))
+        self.planes = new_planes(self.n_nodes, slots.max() + 1, n_rows, dtype)
+        self.shares = np.zeros((-(-n_rows // share), len(self.planes), len(pairs.MOMENTS), PANEL))
         self.scale = np.ones(len(self.planes) * PANEL, dtype)
         # Where they can, coefficients are computed in the planes that they end up in.
         in_place = dtype == stream.dtype and self.planes.shape[1] >= 2
-        longest = (length if room is None else stream.block_length) * stream.n_tapers
-        self.buffer = None if in_place else new_block(self.n_nodes, longest, stream.dtype)
+        self.buffer = (
+            self.planes[:, :2] if in_place else new_block(self.n_nodes, n_rows, stream.dtype)
+        )
 
-    def space(self, n: int, at: int = 0) -> Floats:
-        """Return a block for `n` samples that are to be packed from `at` on."""
-        if self.buffer is None:
-            return self.stream.part(self.planes[:, :2], at, n)
+    @property
+    def moments(self) -> Floats:
+        total: Floats = self.shares[0] if len(self.shares) == 1 else self.shares.sum(axis=0)
+        return total
+
+    def space(self, n: int) -> Floats:
+        """Return a block for `n` samples that are to be packed."""
         return self.stream.part(self.buffer, 0, n)
 
-    def load(self, start: int, block: Floats, at: int = 0) -> None:
-        """Pack the block that begins with sample `start`, into the planes from `at` on."""
-        n_threads, row = self.stream.n_threads, at * self.stream.n_tapers
+    def load(self, start: int, block: Floats) -> None:
+        """Pack the block that begins with sample `start`."""
+        n_threads = self.stream.n_threads
         if self.nodes is not None:
             everyone, block = block, self.space(self.stream.count(block))
             blocks.take(everyone, self.nodes, block, n_threads)
         block = block if block.dtype == self.scale.dtype else block.astype(self.scale.dtype, "C")
         if start == 0:
-            self.moments[:] = 0
+            self.shares[:] = 0
             pairs.centre(block, self.scale)
-        pairs.pack(block, self.scale, self.planes, row, self.slots, self.moments, n_threads)
+        pairs.pack(block, self.scale, self.planes, self.share, self.slots, self.shares, n_threads)
 
     def mean_power(self) -> Floats:
         """Return the mean of ``|z|²`` per node, on the stream's scale."""
@@ -129,12 +146,13 @@ class _Side:
         """Return the fields of `NodeMeans`, each as (panels, PANEL)."""
         stream = self.stream
         noise = stream.noise if self.nodes is None else stream.noise[self.nodes]
-        resolution = np.zeros(len(self.moments) * PANEL)
+        resolution = np.zeros(len(self.scale))
         with np.errstate(divide="ignore", invalid="ignore"):
             # The bound on the input's rounding is loose under a large offset: cap it.
             inherited = np.fmin(noise / np.sqrt(self.mean_power()), 1e-3)
         resolution[: self.n_nodes] = inherited + max(8 * np.finfo(stream.dtype).eps, 1e-12)
-        means = {name: self.moments[:, i] / stream.n_samples for name, i in pairs.MOMENTS.items()}
+        moments = self.moments / stream.n_samples
+        means = {name: moments[:, i] for name, i in pairs.MOMENTS.items()}
         return means | {"resolution": resolution.reshape(-1, PANEL)}
 
 
@@ -169,14 +187,10 @@ def accumulate(
     needs: Iterable[str],
     dtype: Precision,
     advance: Advance = ignore,
-    shifts: Indices | None = None,
-    room: Room | None = None,
 ) -> Sums:
     """Sum over all samples, for `tiles` of `seeds` by the nodes of `stream`.
 
-    Without `seeds`, only the sums on and below the diagonal hold. With `shifts`, the targets of
-    each tile are rotated by its shift. They are then held whole in `room`, and `seeds` must be a
-    stream.
+    Without `seeds`, only the sums on and below the diagonal hold.
     """
     passes = choose_passes(needs, stream.n_tapers)
     used = sorted({plane for _, planes, _ in passes for plane in planes})
@@ -184,55 +198,50 @@ def accumulate(
     slots[used] = range(len(used))
 
     leader, rows = (seeds, None) if isinstance(seeds, Stream) else (stream, seeds)
-    length = leader.block_length
-    period = length if shifts is None else stream.n_samples
-    target_side = _Side(stream, None, period, slots, dtype, room)
-    seed_side = target_side if seeds is None else _Side(leader, rows, length, slots, dtype)
-    if shifts is not None:
-        for start in range(0, period, stream.block_length):
-            space = target_side.space(min(stream.block_length, period - start), start)
-            target_side.load(start, stream.read(start, space), start)
+    length, share = leader.block_length, share_length(len(tiles), leader)
+    target_side = _Side(stream, None, length, share, slots, dtype)
+    seed_side = target_side if seeds is None else _Side(leader, rows, length, share, slots, dtype)
 
     names = [name for _, _, sums in passes for name in sums]
-    totals = aligned((len(tiles), len(names), PANEL, PANEL), np.float64, zeros=True)
-    by_name = {name: totals[:, index] for index, name in enumerate(names)}
+    shape = len(tiles), len(target_side.shares), len(names), PANEL, PANEL
+    totals = aligned(shape, np.float64, zeros=True)
     sizes = [len(sums) for _, _, sums in passes]
     plan = np.array([(code, sum(sizes[:i]), sizes[i]) for i, (code, _, _) in enumerate(passes)])
 
-    planes, n_seeds = (seed_side.planes, target_side.planes), seed_side.n_nodes
+    planes, counts = (seed_side.planes, target_side.planes), (seed_side.n_nodes, stream.n_nodes)
     if stream.n_tapers == 1:
-        add = partial(pairs.accumulate, *planes, slots, n_seeds, stream.n_nodes, seeds is None)
+        add = partial(pairs.accumulate, *planes, slots, *counts, seeds is None, share)
     else:
-        add = partial(tapers.accumulate, *planes, stream.n_tapers, n_seeds, stream.n_nodes)
+        add = partial(tapers.accumulate, *planes, stream.n_tapers, *counts)
 
     def sweep(plan: Indices, advance: Advance) -> Sums:
-        n_threads, unrotated = stream.n_threads, np.zeros(len(tiles), np.int64)
+        n_threads = stream.n_threads
         batch = n_threads * max(1, _WORK_PER_CALL // (length * stream.n_tapers * len(plan)))
         for start in range(0, stream.n_samples, length):
             n = min(length, stream.n_samples - start)
             if isinstance(seeds, Stream):
                 seed_side.load(start, seeds.read(start, seed_side.space(n)))
-            if shifts is None:
-                block = stream.read(start, target_side.space(n))
-                if rows is not None:
-                    seed_side.load(start, block)
-                target_side.load(start, block)
-            origins = unrotated if shifts is None else start + shifts
+            block = stream.read(start, target_side.space(n))
+            if rows is not None:
+                seed_side.load(start, block)
+            target_side.load(start, block)
             for first in range(0, len(tiles), batch):
                 part = slice(first, first + batch)
-                add(n, plan, tiles[part], origins[part], period, totals[part], n_threads)
+                add(n, plan, tiles[part], totals[part], n_threads)
             advance(n)
+        summed = totals[:, 0] if shape[1] == 1 else totals.sum(axis=1)
+        by_name = {name: summed[:, index] for index, name in enumerate(names)}
         targets = target_side.means()
         of_seeds = targets if seed_side is target_side else seed_side.means()
         power, scale = target_side.mean_power(), target_side.scale[: stream.n_nodes].astype(float)
         return Sums(stream.n_samples, tiles, by_name, of_seeds, targets, power, scale)
 
-    if "target_slope" not in by_name:
+    if "target_slope" not in names:
         return sweep(plan, advance)
 
     # The residual pass, costliest and so first in the plan, needs slopes from all samples.
     means = sweep(plan[1:], lambda n: advance(n / 2)).means()
     for name, regressor in _SLOPES.items():
-        power = getattr(means, regressor).power
-        np.divide(means.real, power, out=by_name[name], where=power > 0)
+        power, slopes = getattr(means, regressor).power[:, None], totals[:, :, names.index(name)]
+        np.divide(means.real[:, None], power, out=slopes, where=power > 0)
     return sweep(plan[:1], lambda n: advance(n / 2))

@@ -1,7 +1,8 @@
 """From clean channels and a source model to the coefficients of the nodes, band by band."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._recordings import Signals
 from .._runtime import Advance, ignore
 from .._transforms import (
     PADDING,
+    STEP,
     AdaptiveStream,
     Bin,
     BinStream,
@@ -21,6 +23,7 @@ from .._transforms import (
     StoredBand,
     StoredStream,
     Stream,
+    StretchedStream,
     Wavelet,
 )
 from ._orthogonalization import symmetric_operator
@@ -31,6 +34,8 @@ _PIECE = 4096
 _BATCH_BYTES = 2**28
 # Per lane, the rows of a block times their planes.
 _BLOCK_VALUES = 512
+# From this many samples for each that a wavelet keeps, interpolating is the quicker.
+_DENSE = 1.5
 
 
 @dataclass(frozen=True)
@@ -80,22 +85,52 @@ class Projector:
         Filters adapt to the samples on `basis`, by default all that are kept. Bins with the same
         label in `shared` have one filter, so that their phases can be compared.
         """
-        bins = [band for band in bands if isinstance(band, Bin)]
-        if not bins:
-            channels: Stream = bands[0].stream(self.signals, self.n_threads, grid)
-            if self._adapts and grid is basis:
-                channels = StoredStream(channels)
-                return self._project(channels, lambda: channels)
-            return self._project(
-                channels, lambda: bands[0].stream(self.signals, self.n_threads, basis)
-            )
-        fixed = BinStream(self.signals, bins, self.n_threads, grid)
-        found = self._project(
-            fixed, lambda: BinStream(self.signals, bins, self.n_threads, basis), shared
-        )
-        if bins[0].windows.adaptive:
-            return NodeBand(AdaptiveStream(fixed, found.stream), found.filters)
-        return found
+        if self.signals.stretches:
+            return self._stretched(bands, grid, shared, basis)
+        channels = self._channels(bands, self.signals, grid)
+        if self._adapts and grid is basis and not isinstance(channels, BinStream):
+            channels = StoredStream(channels)
+            return self._project(channels, lambda: channels)
+        found = self._project(channels, lambda: self._channels(bands, self.signals, basis), shared)
+        return replace(found, stream=_weighted(channels, found.stream))
+
+    def interpolated(self, band: Filter, grid: Grid) -> NodeBand:
+        """Like `band`, for whole segments. Far more samples than it keeps are made from those."""
+        signals = self.signals
+        if (
+            not isinstance(band, Wavelet)
+            or signals.stretches
+            or signals.diffs.dtype != np.float32
+            or len(grid)
+            < _DENSE * len((own := replace(band, step=STEP)).grid(signals.segments).padded(PADDING))
+            or (self._adapts and own != band)
+        ):
+            return self.band(band, grid)
+        stored, filters = self._stored(own)
+        return NodeBand(stored.at(grid), filters)
+
+    def _channels(self, bands: Sequence[Filter], signals: Signals, grid: Grid | None) -> Stream:
+        if bins := [band for band in bands if isinstance(band, Bin)]:
+            return BinStream(signals, bins, self.n_threads, grid)
+        return bands[0].stream(signals, self.n_threads, grid)
+
+    def _stretched(
+        self,
+        bands: Sequence[Filter],
+        grid: Grid | None,
+        shared: Sequence[Hashable] | None,
+        basis: Grid | None,
+    ) -> NodeBand:
+        def whole(on: Grid | None, make: Callable[[Signals, Grid], Stream]) -> Stream:
+            on = bands[0].grid(self.signals.segments) if on is None else on
+            return StretchedStream(self.signals, on, make)
+
+        def nodes(signals: Signals, on: Grid) -> Stream:
+            channels = self._channels(bands, signals, on)
+            return _weighted(channels, _through(channels, filters))
+
+        filters = self._filters(lambda: whole(basis, partial(self._channels, bands)), shared)
+        return NodeBand(whole(grid, nodes), filters)
 
     def batches(self, bands: Sequence[Filter], n_nodes: int, bytes_each: float) -> list[Indices]:
         """Return the places of bands that one pass gives, if each needs `bytes_each` meanwhile."""
@@ -121,14 +156,19 @@ class Projector:
 
     def stored(self, wavelet: Wavelet) -> StoredBand:
         """Return the nodes' coefficients, held whole, to be read at any samples."""
+        return self._stored(wavelet)[0]
+
+    def _stored(self, wavelet: Wavelet) -> tuple[StoredBand, list[Filters] | None]:
         segments = self.signals.segments
-        padded = wavelet.grid(segments).padded(PADDING)
-        channels = wavelet.stream(self.signals, self.n_threads, padded)
-        if not self._adapts:
-            return StoredBand(self._project(channels, lambda: channels).stream, wavelet, segments)
-        held = StoredBand(channels, wavelet, segments)
-        nodes = self._project(held.stored, lambda: held.at(held.grid))
-        return StoredBand(nodes.stream, wavelet, segments)
+        channels: Stream = wavelet.stream(
+            self.signals, self.n_threads, wavelet.grid(segments).padded(PADDING)
+        )
+        if self._adapts:
+            held = StoredBand(channels, wavelet, segments)
+            nodes = self._project(held.stored, lambda: held.at(held.grid))
+        else:
+            nodes = self._project(channels, lambda: channels)
+        return StoredBand(nodes.stream, wavelet, segments), nodes.filters
 
     def filters(self, covariance: Floats) -> Filters | None:
         """Return the source model's filters for channels that vary so."""
@@ -157,26 +197,38 @@ class Projector:
     def _project(
         self, channels: Stream, kept: Callable[[], Stream], shared: Sequence[Hashable] | None = None
     ) -> NodeBand:
-        """Project `channels`, with filters that adapt to the coefficients in `kept`."""
-        if self.design is None and not self.orthogonalize:
-            return NodeBand(channels, None)
-        if isinstance(self.design, Filters) and not self.orthogonalize:
-            filters = [self.design]
-        else:
-            spectra = real_cross_spectra(kept())
-            labels = list(range(len(spectra)) if shared is None else shared)
-            made = {
-                label: self._adapted(spectra[[own == label for own in labels]].mean(axis=0))
-                for label in dict.fromkeys(labels)
-            }
-            filters = [made[label] for label in labels[: 1 if len(made) == 1 else None]]
-        return NodeBand(ProjectedStream(channels, *(f.weights for f in filters)), filters)
+        filters = self._filters(kept, shared)
+        return NodeBand(_through(channels, filters), filters)
+
+    def _filters(
+        self, kept: Callable[[], Stream], shared: Sequence[Hashable] | None
+    ) -> list[Filters] | None:
+        """Return the filters, which may adapt to the channels' coefficients in `kept`."""
+        if not self._adapts:
+            return [self.design] if isinstance(self.design, Filters) else None
+        spectra = real_cross_spectra(kept())
+        labels = list(range(len(spectra)) if shared is None else shared)
+        made = {
+            label: self._adapted(spectra[[own == label for own in labels]].mean(axis=0))
+            for label in dict.fromkeys(labels)
+        }
+        return [made[label] for label in labels[: 1 if len(made) == 1 else None]]
 
     def _adapted(self, spectrum: Floats) -> Filters:
         filters = self.filters(spectrum)
         if filters is None or self.orthogonalize:
             return _orthogonalized(filters, spectrum, self.signals.diffs.dtype)
         return filters
+
+
+def _through(channels: Stream, filters: list[Filters] | None) -> Stream:
+    return channels if filters is None else ProjectedStream(channels, *(f.weights for f in filters))
+
+
+def _weighted(channels: Stream, nodes: Stream) -> Stream:
+    if isinstance(channels, BinStream) and channels.windows.adaptive:
+        return AdaptiveStream(channels, nodes)
+    return nodes
 
 
 def _orthogonalized(filters: Filters | None, spectrum: Floats, dtype: Precision) -> Filters:

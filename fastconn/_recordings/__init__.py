@@ -12,5 +12,5 @@ from ._picks import BRAIN_TYPES, Picks, as_array, select
 from ._positions import METRES, WIDEST, in_metres, tell_unit
 from ._recording import Nodes, Recording, resolution_of
 from ._rounding import rounding_steps
-from ._scan import working_bytes
+from ._scan import stretch_length, working_bytes
 from ._state import empty_bands, warn_of_projectors

@@ -14,7 +14,7 @@ def spread_epochs(recording: Recording, n_epochs: int) -> Recording:
     """Keep so many epochs, evenly spread; among the uncut ones, if there are enough."""
     if not recording.epoched:
         raise ValueError("n_epochs needs epochs, but the recording is continuous. Give duration.")
-    recording = _settled(recording, scan(recording, glitches=bool(recording.reject)))
+    recording = _settled(recording, scan(recording, glitches=bool(recording.reject), keep=False))
     clean = np.bincount(
         recording.epoch_of(recording.spans[:, 0]),
         intervals.lengths(recording.spans),
@@ -37,7 +37,7 @@ def first_seconds(recording: Recording, duration: float) -> Recording:
     tried = wanted + math.ceil(recording.sfreq)
     while True:
         part = _first(recording, tried) if tried < unmarked else recording
-        found = scan(part, glitches=bool(recording.reject))
+        found = scan(part, glitches=bool(recording.reject), keep=False)
         clean = int(intervals.lengths(found.segments).sum())
         if clean >= wanted or part is recording:
             break

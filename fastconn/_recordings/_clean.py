@@ -4,14 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import PANEL, Floats, Indices, Mask, Precision, differences
+from .._core import PANEL, Floats, Indices, Mask, Precision
 from .._runtime import listing, warn
 from . import intervals
+from ._glitches import Steps
 from ._recording import Nodes, Recording
-from ._scan import scan, shortest_flat
+from ._scan import scan, shortest_flat, store, stretch_length
+from ._stretches import Stretches
 
 # A coarsely rounded channel repeats its value for up to this many samples.
 _BY_CHANCE = 32
+# The most that `steps` is asked for at once, but for a window.
+_LONGEST_STEPS = 4096
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,15 @@ class Signals:
     glitches: tuple[float, ...] = ()
     #: What they were read from.
     recording: Recording | None = None
+    #: For a long recording, these take the place of `diffs`. Each starts at its `first` sample.
+    stretches: "Stretches[Signals] | None" = None
+    first: int = 0
 
     def steps(self, start: int, stop: int) -> Floats:
         """Return the differences as ``(times, nodes)`` in float64, on the scale of `unit`."""
+        if self.stretches:
+            held = self.stretches.holding(start)
+            return held.steps(start - held.first, stop - held.first)
         n_nodes, panels = len(self.nodes), []
         for first in range(0, n_nodes, PANEL):
             width, offset = min(PANEL, n_nodes - first), first * self.n_times
@@ -44,34 +54,51 @@ class Signals:
         return np.hstack(panels) * self.gain.astype(float)
 
 
-def read_clean(recording: Recording, dtype: Precision, n_threads: int) -> Signals:
-    """Read the samples, cut out what is not finite or constant everywhere, and say so."""
+def read_clean(
+    recording: Recording, dtype: Precision, n_threads: int, reach: int | None = None
+) -> Signals:
+    """Read the samples, cut out what is not finite or constant everywhere, and say so.
+
+    With the `reach` of the filters in samples, they are not kept, but read again in stretches.
+    """
     names, sfreq, n_times = recording.nodes.names, recording.sfreq, recording.n_times
-    n_nodes = len(names)
-    found = scan(recording, dtype, n_threads)
+    found = scan(recording, dtype, n_threads, keep=reach is None)
     found.report(recording)
     glitches = recording.rejected or tuple(recording.seconds(found.glitches.spans[:, 0]).tolist())
     if recording.reject and len(found.glitches.spans):
         # Read again, so that the glitches leave no trace in the scale or the rounding.
         without = replace(recording, spans=found.segments, rejected=glitches)
         del found
-        found = scan(without, dtype, n_threads)
-    diffs, segments, scale, peak = found.diffs, found.segments, found.scale, found.peak
+        found = scan(without, dtype, n_threads, keep=reach is None)
+    segments, alive = found.segments, found.energy > 0
+    _warn_of_flat(
+        names, alive, found.longest_still + 1, max(_BY_CHANCE, shortest_flat(sfreq)), sfreq
+    )
 
-    padded = np.zeros((2, n_nodes + PANEL))
-    differences.survey(diffs, n_times, n_nodes, segments, padded[0], padded[1], n_threads)
-    energy, longest_still = padded[:, :n_nodes]
-    alive = energy > 0
-    _warn_of_flat(names, alive, longest_still + 1, max(_BY_CHANCE, shortest_flat(sfreq)), sfreq)
-
-    gain, unit, noise = np.zeros((3, n_nodes))
-    gain[alive] = np.sqrt(intervals.lengths(segments).sum() / energy[alive])
-    unit[alive] = 1 / (gain * scale)[alive]
-    noise[alive] = recording.resolution * peak[alive] / unit[alive]
-    return Signals(
-        recording.nodes, sfreq, n_times, segments, diffs, gain.astype(dtype), unit, noise, glitches,
-        recording,
+    unit = np.sqrt(found.energy / intervals.lengths(segments).sum())
+    noise = np.divide(recording.resolution * found.peak, unit, out=0 * unit, where=alive)
+    signals = Signals(
+        recording.nodes, sfreq, n_times, segments, np.empty(0, dtype), 0 * unit, unit, noise,
+        glitches, recording,
     )  # fmt: skip
+    if reach is None:
+        return _holding(signals, found.steps)
+    overlap, clean = max(reach, _LONGEST_STEPS), replace(recording, spans=segments)
+    length = max(stretch_length(recording), 4 * overlap)
+
+    def load(index: int) -> Signals:
+        first = max(0, index * length - overlap)
+        part = clean.crop(first, min(index * length + length + overlap, n_times))
+        own = replace(signals, segments=part.spans, first=first)
+        return _holding(own, store(part, dtype, n_threads)[0])
+
+    return replace(signals, stretches=Stretches(load, length))
+
+
+def _holding(signals: Signals, steps: Steps) -> Signals:
+    size = signals.unit * steps.scale
+    gain = np.divide(1, size, out=0 * size, where=size > 0).astype(steps.diffs.dtype)
+    return replace(signals, n_times=steps.n_times, diffs=steps.diffs, gain=gain)
 
 
 def _warn_of_flat(

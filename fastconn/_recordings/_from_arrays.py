@@ -1,6 +1,7 @@
 """Arrays as recordings."""
 
 import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -84,6 +85,8 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
     bounds = intervals.end_to_end([epoch.shape[1] for epoch in epochs])
     stops = np.ascontiguousarray(bounds[:, 1])
 
+    mapping = _mapping(epochs[0])
+
     def opened(chosen: Indices) -> Recording:
         rows = slice(None) if np.array_equal(chosen, np.arange(len(names))) else chosen
 
@@ -91,6 +94,10 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
             index = int(stops.searchsorted(start, "right"))
             first = bounds[index, 0]
             piece = real(epochs[index][rows, start - first : stop - first])
+            if mapping is not None:
+                # The pages that were read would otherwise count as this process's memory.
+                piece = np.array(piece)
+                mapping.madvise(mmap.MADV_DONTNEED)
             masked = np.ma.isMaskedArray(piece)
             return np.ma.filled(piece.astype(float), np.nan) if masked else piece
 
@@ -103,6 +110,7 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
             read,
             resolution_of(epochs[0].dtype),
             tmin=samples.tmin,
+            on_disk=mapping is not None,
             epoched=samples.epoched,
             events=samples.events,
             onsets=samples.onsets,
@@ -110,6 +118,15 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
         )
 
     return Channels(nodes, opened, np.flatnonzero(own), frame=samples.frame)
+
+
+def _mapping(array: Any) -> mmap.mmap | None:
+    """Return the read-only file that an array is a view of, where pages can be given back."""
+    while isinstance(array, np.ndarray):
+        array, holder = array.base, array
+        if isinstance(array, mmap.mmap) and getattr(holder, "mode", "") == "r":
+            return array if hasattr(mmap, "MADV_DONTNEED") else None
+    return None
 
 
 def check_rate(given: float, own: float) -> None:

@@ -100,6 +100,7 @@ def _from_raw(raw: Any, rows: Indices, nodes: Nodes) -> Recording:
         intervals.remove(whole, np.concatenate([cuts_in_raw(raw, names), jumps])),
         read,
         resolution_of(np.float32 if raw.orig_format == "single" else np.float64),
+        on_disk=not (raw.preload or all_at_once),
         annotations=marks_of(raw),
         own_rates=own_rates,
     )
@@ -141,6 +142,7 @@ def _from_epochs(epochs: Any, rows: Indices, nodes: Nodes) -> Recording:
         read,
         resolution_of(np.float64 if loaded is None else loaded.dtype),
         tmin=epochs.tmin,
+        on_disk=loaded is None,
         epoched=True,
         events=tuple(str(kinds.get(code, code)) for code in epochs.events[:, 2].tolist()),
         metadata=epochs.metadata,

@@ -1,10 +1,11 @@
 """Glitches: the few samples that hold enough of a channel's power to decide its coupling.
 
-Reading leaves the largest step of every stretch of 192 samples. Their median is a channel's
-usual largest step, and only stretches that are far above it are looked at again.
+Reading leaves the largest step of every run of 192 samples. Their median is a channel's
+usual largest step, and only runs that are far above it are looked at again.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from . import intervals
 from ._recording import Recording
 
 # As multiples of the usual largest step, which is three standard deviations of Gaussian steps.
-_SIGMAS = 3
 # A step this large is a glitch if it comes or goes within one sample, as a spike does not.
 _LARGE = 10
 # Nothing in a brain is this large, so it may be smooth, as a glitch is after a filter.
@@ -26,7 +26,24 @@ _EDGE = 3
 _LONGEST, _APART = 0.25, 0.05
 # A channel's glitches count if their steps hold this many times the power of all its others.
 _SWAMPING = 1.5
-_STRETCHES_FOR_MEDIAN = 64
+_RUNS_FOR_MEDIAN = 64
+
+
+class Steps(NamedTuple):
+    """What reading leaves of some samples."""
+
+    #: Panels of first differences, each node's multiplied by its `scale`.
+    diffs: Floats
+    n_times: int
+    scale: Floats
+    #: ``(runs, nodes)``: the largest step of each. `firsts` has each piece's runs' first steps.
+    tops: Floats
+    firsts: list[range]
+
+    def column(self, node: int) -> Floats:
+        first = node // PANEL * PANEL
+        width = min(PANEL, len(self.scale) - first)
+        return self.diffs[first * self.n_times :][: width * self.n_times][node - first :: width]
 
 
 class Glitches(NamedTuple):
@@ -53,37 +70,42 @@ class Glitches(NamedTuple):
 
 
 def find_glitches(
-    diffs: Floats,
-    scale: Floats,
     tops: Floats,
-    firsts: list[range],
+    steps_with: Callable[[Floats], Iterable[tuple[Steps, int, range]]],
+    energy: Floats,
     segments: Indices,
-    recording: Recording,
+    sfreq: float,
 ) -> Glitches:
-    """`tops` is ``(stretches, nodes)``, and `firsts` holds each piece's stretches' first steps."""
+    """`steps_with` yields the parts in which some step passes its node's limit.
+
+    Each comes with its first sample, and the samples that are its own and no overlap.
+    """
     if not len(tops):
         return Glitches.none()
-    usual = _median_of_moving(tops[:: max(1, len(tops) // _STRETCHES_FOR_MEDIAN)])
-    suspects = np.flatnonzero((tops.max(axis=0) > _LARGE * usual) & (usual > 0))
-    if not len(suspects):
-        return Glitches.none()
-    stretches = np.array([(a, min(a + own.step, own.stop)) for own in firsts for a in own])
-    # Roughly that of a channel's other steps, to spare most suspects a sum over all of them.
-    power = intervals.lengths(segments).sum() / _SIGMAS**2
-    found: dict[int, list[tuple[int, int]]] = {}
-    for node in suspects.tolist():
-        first, n_times = node // PANEL * PANEL, recording.n_times
-        width = min(PANEL, len(scale) - first)
-        column = diffs[first * n_times : (first + width) * n_times][node - first :: width]
-        raised = stretches[tops[:, node] > _EDGE * usual[node]]
-        events = list(_events(column, usual[node] * scale[node], raised, segments, recording.sfreq))
-        energy = sum(own for *_, own in events)
-        if energy > _SWAMPING * power / 2:
-            sizes = column.astype(float) / (usual[node] * scale[node])
-            if energy > _SWAMPING * (sizes @ sizes - energy):
-                found[node] = [(start, stop) for start, stop, _ in events]
+    usual = _median_of_moving(tops[:: max(1, len(tops) // _RUNS_FOR_MEDIAN)])
+    limits, events = np.where(usual > 0, _LARGE * usual, np.inf), defaultdict(list)
+    for steps, first, own in steps_with(limits):
+        if not len(suspects := np.flatnonzero((steps.tops > limits).any(axis=0))):
+            continue
+        runs = np.array([(a, min(a + r.step, r.stop)) for r in steps.firsts for a in r])
+        for node in suspects.tolist():
+            raised, size = (
+                runs[steps.tops[:, node] > _EDGE * usual[node]],
+                usual[node] * steps.scale[node],
+            )
+            for start, stop, power in _events(
+                steps.column(node), size, raised, segments - first, sfreq
+            ):
+                if start + first in own:
+                    events[node].append((start + first, stop + first, power))
+    found = {
+        node: [event[:2] for event in events[node]]
+        for node in sorted(events)
+        if (power := sum(event[2] for event in events[node]))
+        > _SWAMPING * (energy[node] / usual[node] ** 2 - power)
+    }
     spans = intervals.as_segments([span for own in found.values() for span in own])
-    return Glitches(intervals.merged(spans, _APART * recording.sfreq), np.array(list(found), int))
+    return Glitches(intervals.merged(spans, _APART * sfreq), np.array(list(found), int))
 
 
 def _median_of_moving(tops: Floats) -> Floats:
@@ -94,10 +116,10 @@ def _median_of_moving(tops: Floats) -> Floats:
 
 
 def _events(
-    column: Floats, usual: float, stretches: Indices, segments: Indices, sfreq: float
+    column: Floats, usual: float, runs: Indices, segments: Indices, sfreq: float
 ) -> Iterator[tuple[int, int, float]]:
     """Yield the start, stop and energy of one channel's glitches."""
-    samples = np.concatenate([np.arange(*stretch) for stretch in stretches.tolist()])
+    samples = np.concatenate([np.arange(*run) for run in runs.tolist()])
     samples = samples[np.abs(column[samples]) > _EDGE * usual]
     # The step into or out of a cut is seen by nothing.
     samples = samples[intervals.covered(samples, segments + np.array([1, 0]))]

@@ -101,6 +101,8 @@ class Recording:
     #: The time of each epoch's first sample, in seconds.
     tmin: float = 0
     left_out: tuple[str, ...] = ()
+    #: Whether the samples are in a file, and not in memory already.
+    on_disk: bool = False
     #: Whether the input came in epochs, be it only one.
     epoched: bool = False
     #: Per epoch, the name of its event type, and a row of a DataFrame.
@@ -152,7 +154,7 @@ class Recording:
     def _segments(self) -> Indices:
         from ._scan import scan
 
-        return scan(self).segments
+        return scan(self, keep=False).segments
 
     @property
     def n_times(self) -> int:
@@ -182,6 +184,17 @@ class Recording:
         """Keep only these samples, on the same time axis. The segments may overlap."""
         outside = intervals.remove(intervals.as_segments([0, self.n_times]), segments)
         return replace(self, spans=intervals.remove(self.spans, outside))
+
+    def crop(self, start: int, stop: int) -> "Recording":
+        """Keep these samples, as one epoch that starts at zero."""
+        spans = self.spans[(self.spans[:, 0] < stop) & (self.spans[:, 1] > start)]
+        return replace(
+            self,
+            epochs=intervals.as_segments([0, stop - start]),
+            spans=spans.clip(start, stop) - start,
+            read=lambda first, last: self.read(first + start, last + start),
+            onsets=None,
+        )
 
     def take_epochs(self, indices: Indices) -> "Recording":
         """Keep these epochs, given in rising order, end to end."""

@@ -1,10 +1,13 @@
 """The one pass over a recording's samples: it stores their differences, and finds the faults."""
 
+import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core import (
     PANEL,
@@ -18,20 +21,27 @@ from .._core import (
 )
 from .._runtime import listing, require_memory, warn
 from . import intervals
-from ._glitches import Glitches, find_glitches
+from ._glitches import Glitches, Steps, find_glitches
 from ._recording import Recording
 
 _FLAT_SECONDS = 0.1
 _PIECE_VALUES = 2**18
 _SHORTEST_PIECE = 1024
+#: The values of a long recording that are held at a time.
+STRETCH_VALUES = 2**24
+# What a stretch is scanned with on both sides, to see whole what crosses its borders.
+_OVERLAP_SECONDS = 2
 _SINGLE: Precision = np.dtype(np.float32)
 
 
 @dataclass(frozen=True)
 class Scan:
-    #: Panels of first differences, each node's multiplied by its `scale`.
-    diffs: Floats
-    scale: Floats
+    #: Empty if they were not to be kept.
+    steps: Steps
+    #: Per node, within the segments: the sum of its squared steps in the input's unit, and the
+    #: most steps in a row that are zero.
+    energy: Floats
+    longest_still: Floats
     #: Per node, its largest magnitude, and how many of its values are not finite.
     peak: Floats
     n_invalid: Indices
@@ -64,14 +74,64 @@ def shortest_flat(sfreq: float) -> int:
 
 
 def scan(
-    recording: Recording, dtype: Precision = _SINGLE, n_threads: int = 1, glitches: bool = True
+    recording: Recording,
+    dtype: Precision = _SINGLE,
+    n_threads: int = 1,
+    glitches: bool = True,
+    keep: bool = True,
 ) -> Scan:
+    """Unless the steps are to be kept, no more than a stretch of them is held at a time."""
+    length = stretch_length(recording)
+    if keep or recording.n_times <= length:
+        found = _scan_whole(recording, dtype, n_threads)
+        tops = found.steps.tops
+
+        def steps_with(_: Floats) -> Iterator[tuple[Steps, int, range]]:
+            yield found.steps, 0, range(recording.n_times)
+    else:
+        found, tops, steps_with = _scan_in_stretches(recording, length, dtype, n_threads)
+    if not glitches or recording.rejected is not None or not len(found.segments):
+        return found
+    seen = find_glitches(tops, steps_with, found.energy, found.segments, recording.sfreq)
+    segments = intervals.remove(found.segments, seen.spans) if recording.reject else found.segments
+    return replace(found, glitches=seen, segments=segments)
+
+
+def stretch_length(recording: Recording) -> int:
+    return max(
+        STRETCH_VALUES // len(recording.nodes), math.ceil(4 * _OVERLAP_SECONDS * recording.sfreq)
+    )
+
+
+def _scan_whole(
+    recording: Recording, dtype: Precision, n_threads: int, counted: range | None = None
+) -> Scan:
+    """With `counted`, only the steps to those samples add to the energy."""
     n_nodes, n_times = len(recording.nodes), recording.n_times
     require_memory(
         working_bytes(recording, dtype),
         f"A recording of {n_nodes:,} channels and {n_times:,} samples",
         "Pick fewer channels, or use less of it with duration.",
     )
+    steps, peak, n_invalid, moving, invalid = store(recording, dtype, n_threads)
+    constant = _constant(moving, recording.spans, shortest_flat(recording.sfreq))
+    gaps = intervals.runs(invalid)
+    segments = intervals.remove(recording.spans, np.concatenate([constant, gaps]))
+
+    padded = np.zeros((2, n_nodes + PANEL))
+    own = segments if counted is None else segments.clip(counted.start - 1, counted.stop)
+    own = own[intervals.lengths(own) > 1]
+    differences.survey(steps.diffs, n_times, n_nodes, own, padded[0], padded[1], n_threads)
+    energy, still = padded[:, :n_nodes]
+    energy = (np.sqrt(energy) / np.where(steps.scale > 0, steps.scale, 1)) ** 2
+    return Scan(steps, energy, still, peak, n_invalid, gaps, constant, Glitches.none(), segments)
+
+
+def store(
+    recording: Recording, dtype: Precision, n_threads: int
+) -> tuple[Steps, Floats, Indices, Mask, Mask]:
+    """Read the spans. Also return peaks and counts per node, and where any moves or is invalid."""
+    n_nodes, n_times = len(recording.nodes), recording.n_times
     diffs = aligned((n_nodes * n_times + PANEL,), dtype, zeros=True)
     scale, peak = np.zeros((2, n_nodes))
     n_invalid = np.zeros(n_nodes, np.int64)
@@ -86,16 +146,56 @@ def scan(
             piece, start, diffs, scale, peak, moving, invalid, n_invalid, tops[done:], n_threads
         )
         done += len(own)
+    steps = Steps(diffs, n_times, scale, tops, firsts)
+    return steps, peak, n_invalid, moving.view(bool), invalid.view(bool)
 
-    constant = _constant(moving.view(bool), recording.spans, shortest_flat(recording.sfreq))
-    gaps = intervals.runs(invalid.view(bool))
-    segments = intervals.remove(recording.spans, np.concatenate([constant, gaps]))
-    found = Glitches.none()
-    if glitches and recording.rejected is None and len(segments):
-        found = find_glitches(diffs, scale, tops, firsts, segments, recording)
-    if recording.reject:
-        segments = intervals.remove(segments, found.spans)
-    return Scan(diffs, scale, peak, n_invalid, gaps, constant, found, segments)
+
+def _scan_in_stretches(
+    recording: Recording, length: int, dtype: Precision, n_threads: int
+) -> tuple[Scan, Floats, Callable[[Floats], Iterator[tuple[Steps, int, range]]]]:
+    """Also return a sample of the tops, and what reads again the stretches with larger ones."""
+    n_times, overlap = recording.n_times, math.ceil(_OVERLAP_SECONDS * recording.sfreq)
+    owns = [range(start, min(start + length, n_times)) for start in range(0, n_times, length)]
+    nothing = Steps(np.empty(0, dtype), n_times, np.empty(0), np.empty(0), [])
+
+    def look_at(own: range) -> tuple[Scan, int]:
+        first = max(0, own.start - overlap)
+        part = recording.crop(first, min(own.stop + overlap, n_times))
+        return _scan_whole(
+            part, dtype, n_threads, range(max(1, own.start - first), own.stop - first)
+        ), first
+
+    parts, tops, largest = [], [], []
+    for own in owns:
+        part, first = look_at(own)
+        tops.append(part.steps.tops[:: max(1, len(owns) * len(part.steps.tops) // 1024)].copy())
+        largest.append(part.steps.tops.max(axis=0, initial=0))
+        parts.append(
+            replace(part, steps=nothing, gaps=part.gaps + first, constant=part.constant + first)
+        )
+        del part
+
+    def steps_with(limits: Floats) -> Iterator[tuple[Steps, int, range]]:
+        for own in itertools.compress(owns, (np.array(largest) > limits).any(axis=1)):
+            part, first = look_at(own)
+            yield part.steps, first, own
+
+    def stacked(name: str) -> NDArray[Any]:
+        return np.vstack([getattr(part, name) for part in parts])
+
+    gaps, constant = intervals.merged(stacked("gaps")), intervals.merged(stacked("constant"))
+    found = Scan(
+        nothing,
+        stacked("energy").sum(axis=0),
+        stacked("longest_still").max(axis=0),
+        stacked("peak").max(axis=0),
+        stacked("n_invalid").sum(axis=0),
+        gaps,
+        constant,
+        Glitches.none(),
+        intervals.remove(recording.spans, np.concatenate([constant, gaps])),
+    )
+    return found, np.vstack(tops), steps_with
 
 
 def _pieces(spans: Indices, length: int) -> Iterator[tuple[int, int]]:

@@ -18,7 +18,7 @@ from .arguments import (
 from .atomic import check_destination, replacing, warn_of_suffix
 from .limits import info, require_memory, serial_blas, threads
 from .notices import DataWarning, collect_warnings, joined, listing, warn
-from .parallel import Map, thread_map
+from .parallel import BYTES_AT_ONCE, Map, count_workers, own_threads, side_by_side, thread_map
 from .paths import as_path, existing, reading
 from .progress import Advance, bar, ignore
 from .tasks import LOST, Client, check_client, run_tasks

@@ -7,17 +7,19 @@ from ._frequencies import Freqs, Span, as_freqs, as_span_or_freqs, hertz, log_fr
 from ._grid import Grid
 from ._hilbert import BandPass, Hilbert
 from ._interface import Filter, longest_of, warn_of_few_samples
-from ._interpolation import PADDING, StoredBand
-from ._morlet import Morlet, Wavelet
+from ._interpolation import PADDING, Resampled, StoredBand
+from ._morlet import STEP, Morlet, Wavelet
 from ._named_bands import CLASSIC_BANDS, Bands, as_bands, band_coords
 from ._overlap_save import BandBank
 from ._streams import (
     ArrayStream,
     FilteredStream,
     ProjectedStream,
+    SliceStream,
     StackedStream,
     StoredStream,
     Stream,
     SubsetStream,
 )
+from ._stretched import StretchedStream
 from ._windows import Bin, BinStream

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import Indices
+from .._core import Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,34 @@ class Grid:
     def each(self, per_segment: Indices) -> Indices:
         """Repeat each segment's value for each of its samples."""
         return np.repeat(per_segment, self.counts, axis=0)
+
+    def count_before(self, times: Indices) -> Indices:
+        """Return how many of its samples, which must rise, lie before each of the `times`."""
+        own = np.maximum(0, self.segments[:, 0].searchsorted(times, "right") - 1)
+        within = -((self.firsts[own] - times) // self.stride)
+        return self.starts[own] + within.clip(0, self.counts[own])
+
+    def take(self, rows: Indices | Mask | slice) -> "Grid":
+        """Keep the samples of these segments."""
+        return Grid(self.segments[rows], self.firsts[rows], self.counts[rows], self.stride)
+
+    def part(self, first: int, n: int) -> "Grid":
+        """Keep `n` samples from the `first` on."""
+        skipped, last = ((at - self.starts).clip(0, self.counts) for at in (first, first + n))
+        grid = Grid(self.segments, self.firsts + skipped * self.stride, last - skipped, self.stride)
+        return grid.take(grid.counts > 0)
+
+    def split(self, length: int) -> "Grid":
+        """Return the same samples, such that no segment's pass a multiple of `length`."""
+        stops = self.firsts + (self.counts - 1) * self.stride + 1
+        n_parts = np.where(self.counts > 0, (stops - 1) // length - self.firsts // length + 1, 0)
+        own = np.repeat(np.arange(len(stops)), n_parts)
+        firsts, nth = self.firsts[own], np.arange(len(own)) - (np.cumsum(n_parts) - n_parts)[own]
+        border = (firsts // length + nth) * length
+        firsts = np.maximum(firsts, border + (firsts - border) % self.stride)
+        stops = np.minimum(stops[own], border + length)
+        grid = Grid.between(self.segments[own], firsts, stops, self.stride)
+        return grid.take(grid.counts > 0)
 
     def trimmed(self, margin: int, every: int = 1) -> "Grid":
         """Keep every so-manieth of the samples that lie within a wider margin."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._core import PANEL, Floats, Indices, aligned, resampling
 from .._recordings import Nodes, Signals, intervals
 from ._grid import Grid
+from ._layout import Layout
 from ._morlet import Wavelet
 from ._streams import StoredStream, Stream
 
@@ -30,7 +31,7 @@ class StoredBand:
 
     def at(self, grid: Grid, power: int = 0) -> Stream:
         """Return the coefficients on `grid`, or with `power` their unit phasors to that power."""
-        return _Resampled(self, grid, power)
+        return Resampled(self, self.locate(grid)[None], power)
 
     def envelope(self, grid: Grid, nodes: Nodes) -> Signals:
         """Return the amplitude on `grid`, as signals whose segments lie end to end."""
@@ -52,6 +53,8 @@ class StoredBand:
         own = self.grid
         # Count as if the stored rows of all segments lay end to end, a stride apart.
         shifts = (own.padded(PADDING).starts + 1) * own.stride - own.firsts
+        if grid.segments is not own.segments:
+            shifts = shifts[own.segments[:, 0].searchsorted(grid.segments[:, 0])]
         position = replace(grid, firsts=grid.firsts + shifts).samples()
         where = np.empty((len(grid), 2), np.int64)
         where[:, 0] = rows = position // own.stride
@@ -59,17 +62,27 @@ class StoredBand:
         return where
 
 
-class _Resampled(Stream):
-    def __init__(self, band: StoredBand, grid: Grid, power: int) -> None:
-        self.band, self.where, self.power = band, band.locate(grid), power
-        stored = band.stored
-        unit = np.ones(stored.n_nodes) if power else stored.unit
-        super().__init__(len(grid), stored.dtype, unit, stored.noise, stored.n_threads)
+class Resampled(Stream):
+    """A stored band at other samples, which cost the same in any order."""
+
+    def __init__(self, band: StoredBand, where: Indices, power: int) -> None:
+        """`where` is ``(groups, samples, 2)``."""
+        self.band, self.where, self.power, stored = band, where, power, band.stored
+        layout = Layout(len(where), stored.n_nodes)
+        unit, noise = (
+            layout.spread(np.ones(1) if power else stored.unit),
+            layout.spread(stored.noise),
+        )
+        super().__init__(where.shape[1], stored.dtype, unit, noise, stored.n_threads, layout)
+
+    def stacked(self, samples: Indices) -> "Resampled":
+        """Return sets of its samples side by side. `samples` is ``(samples, sets)``."""
+        return Resampled(self.band, self.where[0].take(samples.T, axis=0), self.power)
 
     def fill(self, start: int, block: Floats) -> None:
-        band = self.band
+        stored = self.band.stored
         resampling.interpolate(
-            band.stored.whole, self.n_nodes, band.weights, self.where[start:], self.power, block,
+            stored.whole, stored.n_nodes, self.band.weights, self.where, start, self.power, block,
             self.n_threads,
         )  # fmt: skip
 

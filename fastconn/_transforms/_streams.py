@@ -23,6 +23,7 @@ from .._core import (
     with_contiguous_rows,
 )
 from .._recordings import Signals, resolution_of
+from .._runtime import own_threads
 from ._grid import Grid
 from ._layout import Layout
 
@@ -51,12 +52,16 @@ class Stream(ABC):
         n_threads: int,
         layout: Layout | None = None,
     ) -> None:
-        self.n_samples, self.dtype, self.n_threads = n_samples, dtype, n_threads
+        self.n_samples, self.dtype, self._n_threads = n_samples, dtype, n_threads
         #: Per node, what one stands for in the input's unit.
         self.unit = unit
         #: Per node, a bound on the input's own rounding error, on the stream's scale.
         self.noise = noise
         self.layout = layout or Layout(1, len(unit))
+
+    @property
+    def n_threads(self) -> int:
+        return own_threads(self._n_threads)
 
     @property
     def n_nodes(self) -> int:
@@ -122,7 +127,10 @@ class Stream(ABC):
 
 
 class FilteredStream(Stream):
-    """The signals through complex `weights` that sum to zero, computed on demand."""
+    """The signals through `weights` that sum to zero, computed on demand.
+
+    Their real part is even about the centre, and their imaginary part odd.
+    """
 
     def __init__(
         self, signals: Signals, weights: Complexes, stride: int, grid: Grid, n_threads: int
@@ -133,7 +141,7 @@ class FilteredStream(Stream):
         taps = np.cumsum(weights[::-1])[-2::-1]
         self.lead = len(taps) // 2 - 1
         # Taps a stride apart read the same rows for neighbouring samples: keep them together.
-        self.offsets = np.argsort(np.arange(len(taps)) % stride, kind="stable")
+        self.offsets = np.argsort(np.arange(len(taps) // 2) % stride, kind="stable")
         self.taps = _parts(taps[self.offsets, None]).astype(signals.diffs.dtype)
         noise = signals.noise * np.sqrt(np.sum(np.abs(weights) ** 2))
         super().__init__(len(self.where), signals.diffs.dtype, signals.unit, noise, n_threads)
@@ -176,6 +184,22 @@ class StoredStream(Stream):
         one.unit, one.noise = layout.gather(self.unit)[index], layout.gather(self.noise)[index]
         one.layout, one.whole = layout.take([index]), _panels(self.whole, layout, index)
         return one
+
+
+class SliceStream(Stream):
+    """`n` samples of another stream, from `first` on."""
+
+    def __init__(self, stream: Stream, first: int, n: int) -> None:
+        self.stream, self.first = stream, first
+        super().__init__(
+            n, stream.dtype, stream.unit, stream.noise, stream.n_threads, stream.layout
+        )
+
+    def fill(self, start: int, block: Floats) -> None:
+        self.stream.fill(self.first + start, block)
+
+    def read(self, start: int, buffer: Floats) -> Floats:
+        return self.stream.read(self.first + start, buffer)
 
 
 class SubsetStream(Stream):

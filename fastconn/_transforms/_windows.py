@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import PANEL, Floats, Indices, aligned, fourier
 from .._recordings import Signals
+from .._runtime import own_threads
 from ._fft import plan_fft
 from ._grid import Grid
 from ._layout import Layout
@@ -102,7 +103,7 @@ class BinStream(Stream):
         n, indices = self.windows.length, np.array([each.index for each in bins])
         self.starts = grid.samples() - bins[0].margins[0]
         self.plan = plan_fft(self.windows.tapers, indices, dtype)
-        self.scratch = aligned((n_threads, 6 * len(self.plan.order), PANEL), dtype)
+        self.scratch = aligned((own_threads(n_threads), 6 * len(self.plan.order), PANEL), dtype)
 
         # The FFT rounds in proportion to the whole signal. Summing differences adds to low bins.
         size = self.samples(0).std(axis=0) if len(grid) else np.zeros(len(signals.nodes))

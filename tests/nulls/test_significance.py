@@ -1,12 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 import reference
 from checks import ALL, complex_noise, rhythm
 
 import fastconn as fc
-from fastconn._measures import TABLE, needs_of
+from fastconn._core import Room
+from fastconn._nulls._rotated import Rotated, Watched
 from fastconn._nulls._rotation_variance import rotation_variance
-from fastconn._pairs import accumulate
+from fastconn._nulls._rotations import draw_both_sides
 from fastconn._transforms import _streams
 
 PAIRWISE = ["coh", "imcoh", "phase", "plv", "iplv", "wpli", "aec", "aec_log"]
@@ -20,19 +23,20 @@ def share(result, name):
     return float(result[f"{name}_significant"].where(result[name].notnull()).mean())
 
 
-def test_rotated_sums_are_those_of_rolled_targets(rng, simd, monkeypatch):
+@pytest.mark.parametrize("read_before", [0, 1, 9])
+def test_each_lane_is_a_rolled_node(rng, simd, monkeypatch, read_before):
     monkeypatch.setattr(_streams, "_BLOCK_VALUES", 1)
-    coefs, shifts = complex_noise(rng, 12, 777), np.array([1, 256, 500, 776])
-    tiles, needs = np.zeros((4, 2), int), needs_of([TABLE[name] for name in ALL])
-    sums = accumulate(
-        stream(coefs[5:]), stream(coefs[:5]), tiles, needs, np.dtype(float), shifts=shifts
-    )
-    for tile, shift in enumerate(shifts):
-        expected = reference.measures(np.vstack([coefs[:5], np.roll(coefs[5:], -shift, axis=1)]))
-        for name in ALL:
-            with np.errstate(all="ignore"):
-                ours = TABLE[name].formula(sums.means())[tile, :5, :7]
-            np.testing.assert_allclose(ours, expected[name][:5, 5:], atol=1e-9, err_msg=name)
+    coefs, nodes = complex_noise(rng, 20, 777), np.array([2, 3, 19])
+    watched = Watched(stream(coefs), nodes, Room())
+    list(itertools.islice(watched.blocks(), read_before))
+    places, shifts = rng.integers(3, size=21), np.append([0, 1, 776], rng.integers(777, size=18))
+    expected = [np.roll(coefs[nodes[p]], -shift) for p, shift in zip(places, shifts, strict=True)]
+    np.testing.assert_allclose(Rotated(watched, places, shifts).to_complex(), expected)
+
+
+def test_every_pair_is_rotated_by_a_tenth_or_more(rng):
+    early, late = draw_both_sides(np.full(40, 25), 300, 300, rng)
+    assert set(np.unique(late[:, None] - early)) == set(range(100, 901, 25))
 
 
 def test_the_pairwise_variance_is_the_mean_over_all_rotations(rng):

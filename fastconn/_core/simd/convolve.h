@@ -3,8 +3,8 @@
 /* Two accumulators per coefficient: enough chains to hide the latency of a multiply-add, with
  * registers left for the taps. Both sizes divide FC_GROUP. */
 #define GROUP (N_REGISTERS == 32 ? 8 : 4)
-/* Taps per partial sum. One long sum would round five times worse at low frequencies. */
-#define TAP_RUN 64
+/* Pairs of taps per partial sum. One long sum would round five times worse at low frequencies. */
+#define TAP_RUN 32
 
 /* Where a coefficient's window starts in `diffs`, and the part of it inside its segment. */
 typedef struct {
@@ -29,20 +29,25 @@ INLINE void weigh(const int clipped, const fc_wavelet *wavelet, const real *diff
     /* Taps jump about, which hides from the hardware that the next group's rows follow. */
     const char *ahead = (const char *)(rows[GROUP - 1] + wavelet->n_taps * width);
 
-    for (ptrdiff_t first = 0; first < wavelet->n_taps; first += TAP_RUN) {
+    /* Tap k and its mirror image differ only in the sign of their real part, so they share their
+     * multiplications. Many CPUs add in units of their own. */
+    const ptrdiff_t half = wavelet->n_taps / 2;
+    for (ptrdiff_t first = 0; first < half; first += TAP_RUN) {
         vec part_re[GROUP], part_im[GROUP];
         UNROLL for (int g = 0; g < GROUP; g++) part_re[g] = part_im[g] = splat(0);
-        for (ptrdiff_t k = first; k < smaller(first + TAP_RUN, wavelet->n_taps); k++) {
-            const ptrdiff_t offset = wavelet->offsets[k], at = offset * width;
-            __builtin_prefetch(ahead + k * width * (sizeof(real) / 2), 0, 2);
+        for (ptrdiff_t k = first; k < smaller(first + TAP_RUN, half); k++) {
+            const ptrdiff_t early = wavelet->offsets[k], late = wavelet->n_taps - 1 - early;
+            __builtin_prefetch(ahead + k * width * sizeof(real), 0, 2);
             const vec tap_re = splat(taps[2 * k]), tap_im = splat(taps[2 * k + 1]);
+#define STEP(offset) load(!clipped || (size_t)(offset - windows[g].from) < windows[g].length ? rows[g] + offset * width : zeros)
             UNROLL for (int g = 0; g < GROUP; g++) {
-                const int inside = !clipped || (size_t)(offset - windows[g].from) < windows[g].length;
-                vec d = load(inside ? rows[g] + at : zeros);
-                IN_REGISTER(d);
-                part_re[g] += d * tap_re;
-                part_im[g] += d * tap_im;
+                vec a = STEP(early), b = STEP(late);
+                IN_REGISTER(a);
+                IN_REGISTER(b);
+                part_re[g] += (a - b) * tap_re;
+                part_im[g] += (a + b) * tap_im;
             }
+#undef STEP
         }
         UNROLL for (int g = 0; g < GROUP; g++) {
             re[g] += part_re[g];

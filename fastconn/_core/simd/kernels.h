@@ -61,8 +61,8 @@ typedef struct {
 
 /* A wavelet, as weights on first differences. */
 typedef struct {
-    const void *taps;        /* (n_taps, 2): real and imaginary part */
-    const int64_t *offsets;  /* where each tap lies in the window, 0 to n_taps - 1 */
+    const void *taps;        /* (n_taps / 2, 2): the earlier half, real and imaginary part */
+    const int64_t *offsets;  /* where each tap lies in the window */
     ptrdiff_t n_taps;
     ptrdiff_t lead;          /* the window of sample t starts at t - lead */
 } fc_wavelet;

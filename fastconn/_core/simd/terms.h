@@ -58,7 +58,7 @@ INLINE void add_sample(const enum terms terms, const fc_panel *x, ptrdiff_t seed
         sum[3] += x_orth * x_orth;
     } else if (terms == ORTH_LOG) {
         /* log(|L| / |x|) = log|L| - log|x|: one logarithm serves both directions. */
-        const vec log = vlog2(*floored);
+        const vec log = vlog2_in_units(*floored);
         sum[0] += log;
         sum[1] += log * log;
         sum[2] += log * X(FC_LOG);

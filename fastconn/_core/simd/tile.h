@@ -114,6 +114,14 @@ static void add_phasors(const fc_tile *tile, real *sums)
     }
 }
 
+static void add_logarithms(const fc_tile *tile, const fc_panel *x, const fc_panel *y, real *sums)
+{
+    add_run(ORTH_LOG, tile, x, y, sums);
+    real *logs = sums + count_sums(FLOORED) * PAIRS;
+    for (ptrdiff_t i = 0; i < count_sums(ORTH_LOG) * PAIRS; i += LANES)
+        store(logs + i, load(logs + i) * (i / PAIRS == 1 ? LOG_UNIT * LOG_UNIT : LOG_UNIT));
+}
+
 static void sum_tile(int pass, const fc_tile *tile, ptrdiff_t n_sums, double *totals)
 {
     real sums[(MAX_SUMS + 2) * PAIRS] __attribute__((aligned(64)));
@@ -136,7 +144,7 @@ static void sum_tile(int pass, const fc_tile *tile, ptrdiff_t n_sums, double *to
     case FC_PASS_LAG: add_run(LAG, tile, &x, &y, sums); break;
     case FC_PASS_SIGN: add_run(SIGN, tile, &x, &y, sums); break;
     case FC_PASS_ORTH: add_run(ORTH, tile, &x, &y, sums); break;
-    case FC_PASS_ORTH_LOG: add_run(ORTH_LOG, tile, &x, &y, sums); break;
+    case FC_PASS_ORTH_LOG: add_logarithms(tile, &x, &y, sums); break;
     case FC_PASS_RESIDUAL: add_run(RESIDUAL, tile, &x, &y, sums); break;
     }
 

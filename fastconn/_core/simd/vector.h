@@ -183,22 +183,24 @@ INLINE vec vrsqrt(vec v)
 /* log2 of a positive normal number. */
 #if FC_BITS == 32
 /* Read as an integer, 2^e m is (e + 126 + m) 2^23. A minimax polynomial in m adds log2(m) - m.
- * The error stays under 3e-5, and averages out in a correlation. */
-INLINE vec vlog2(vec v)
+ * The error stays under 3e-5, and averages out in a correlation. The result is in LOG_UNITs, and the
+ * polynomial's constant is taken from the integer: that leaves five multiplications of six. */
+#define LOG_UNIT 0x1p-23f
+INLINE vec vlog2_in_units(vec v)
 {
     const ivec bits = (ivec)v;
     const vec m = (vec)((bits & 0x007fffff) | 0x3f800000);
-    vec p = m * 0.0448736059f - 0.416563683f;
-    p = p * m + 1.63114884f;
-    p = p * m - 3.55079317f;
-    p = p * m + 4.09171108f;
-    p = p * m - 128.800364f;
-    return __builtin_convertvector(bits, vec) * 0x1p-23f + p;
+    vec p = m * (0.0448736059f / LOG_UNIT) - 0.416563683f / LOG_UNIT;
+    p = p * m + 1.63114884f / LOG_UNIT;
+    p = p * m - 3.55079317f / LOG_UNIT;
+    p = p * m + 4.09171108f / LOG_UNIT;
+    return p * m + __builtin_convertvector(bits - (int32_t)(128.800364 / LOG_UNIT), vec);
 }
 #else
 /* v = 2^e m with m within a factor of sqrt(2) of one; ln m = 2 atanh((m - 1) / (m + 1)).
  * The error stays under 2e-14. */
-INLINE vec vlog2(vec v)
+#define LOG_UNIT 1.0
+INLINE vec vlog2_in_units(vec v)
 {
     typedef uint64_t uvec __attribute__((vector_size(VEC_BYTES)));
     const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
@@ -213,3 +215,4 @@ INLINE vec vlog2(vec v)
     return s * p + e;
 }
 #endif
+INLINE vec vlog2(vec v) { return vlog2_in_units(v) * LOG_UNIT; }
