@@ -20,7 +20,6 @@ from .._directed import (
 from .._recordings import Picks, Signals, select
 from .._results import PAIR
 from .._runtime import choice, count, listing, warn
-from ..source import broadband_covariance
 from ._pipeline import Job
 
 
@@ -87,7 +86,7 @@ class BroadbandJob(Job):
             parcels = [filters[rows] for rows in members]
         assert parcels is not None
         parcels = [own[(own * signals.unit).any(axis=1)] for own in parcels]
-        covariance = broadband_covariance(signals)
+        covariance = signals.covariance()
         kept = [principal(own, covariance, n_components) for own in parcels]
         sizes = np.array([len(own) for own in kept])
         if len(low := np.flatnonzero(sizes < [min(len(own), n_components) for own in parcels])):
@@ -107,7 +106,7 @@ class BroadbandJob(Job):
     def _filters(self) -> Floats:
         """Filters that changed with frequency would have a past and a future of their own."""
         signals = self.signals
-        if self.source and (found := self.projector.filters(broadband_covariance(signals))):
+        if self.source and (found := self.projector.filters(signals.covariance())):
             return found.weights
         # Tesla and volts have no common variance, so each type is scaled by its own size.
         types, scale = np.array(signals.nodes.types or [""] * len(signals.nodes)), signals.unit * 0

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, xlogy
 
 from .._core import PANEL, Floats, Indices, modulation
 
@@ -101,6 +100,8 @@ class JointSums:
 
 def tort(sums: JointSums) -> Floats:
     """The modulation index (Tort et al. 2010)."""
+    from scipy.special import xlogy
+
     divergence = xlogy(sums.shares, N_BINS * sums.shares).sum(axis=-1)
     return np.asarray(np.maximum(divergence, 0) / np.log(N_BINS))
 
@@ -156,6 +157,8 @@ INDICES = {
 
 
 def _normal_scores(rows: Floats) -> Floats:
+    from scipy.special import ndtri
+
     quantiles = ndtri(np.arange(1, rows.shape[1] + 1) / (rows.shape[1] + 1)).astype(rows.dtype)
     scores = np.empty(rows.shape, rows.dtype)
     for own, row in zip(scores, rows, strict=True):

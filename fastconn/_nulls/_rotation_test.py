@@ -38,7 +38,7 @@ _OF_ENVELOPES = ("aec", "oaec")
 _NULLS = ("pooled", "pairwise", "pooled_any_lag")
 _FEWEST_VALUES = 400
 # Values beyond a quantile that it should rest on.
-_TAIL_VALUES = 50
+_TAIL_VALUES = 64
 _MOST_VALUES = 2_000_000
 # The seeds that stand for all, with half as many targets, and the coefficients that they may hold.
 _FEWEST_NODES, _USUAL_NODES, _MOST_NODES = 24, 32, 64

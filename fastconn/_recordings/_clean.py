@@ -16,6 +16,7 @@ from ._stretches import Stretches
 _BY_CHANCE = 32
 # The most that `steps` is asked for at once, but for a window.
 _LONGEST_STEPS = 4096
+_PIECE = 2048
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,20 @@ class Signals:
             rows = self.diffs[offset + start * width : offset + stop * width]
             panels.append(rows.reshape(-1, width))
         return np.hstack(panels) * self.gain.astype(float)
+
+    def covariance(self) -> Floats:
+        """Return that of the channels in their own units, each segment about its own mean."""
+        total = np.zeros((len(self.nodes),) * 2)
+        for first, last in self.segments.tolist():
+            level, summed = np.zeros((2, len(self.nodes)))
+            for start in range(first + 1, last, _PIECE):
+                piece = level + self.steps(start, min(start + _PIECE, last)).cumsum(axis=0)
+                total += piece.T @ piece
+                level, summed = piece[-1], summed + piece.sum(axis=0)
+            total -= np.outer(summed, summed) / (last - first)
+        n_samples = intervals.lengths(self.segments).sum()
+        covariance: Floats = total / n_samples * np.outer(self.unit, self.unit)
+        return covariance
 
 
 def read_clean(

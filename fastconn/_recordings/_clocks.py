@@ -99,7 +99,7 @@ def _lasting_jumps(stamps: Floats) -> Indices:
 
 def skips_of(values: Floats) -> Indices | None:
     """Return the samples before which a counter skips, or None if this is no counter."""
-    if len(values) < 8 or (values[:_BLOCK] % 1 != 0).any():
+    if len(values) < 8 or not np.isin(np.diff(values[:_BLOCK]), (1, 2)).mean() > 0.5:
         return None
     steps = np.diff(values)
     if (usual := np.median(steps)) not in (1, 2) or np.mean(steps == usual) < 0.9:

@@ -61,7 +61,8 @@ def from_frame(table: pd.DataFrame, timing: Timing) -> Samples:
         raise ValueError(
             "The table has a row for each channel and time. Give each channel a column."
         )
-    numbers = {name: _numbers(table[name]) for name in table}
+    columns = dict(table.items())
+    numbers = {name: _numbers(column) for name, column in columns.items()}
     electrodes = set(filter(is_electrode, table))
     signals = {name: values for name, values in numbers.items() if values is not None}
     counters = {name: skips_of(signals[name]) for name in signals if name not in electrodes}
@@ -74,7 +75,7 @@ def from_frame(table: pd.DataFrame, timing: Timing) -> Samples:
         name
         for name in table
         if name not in (*clocks, *counters, *by_epoch, *electrodes)
-        and _holds_markers(name, table[name], numbers[name])
+        and _holds_markers(name, columns[name], numbers[name])
     ]
     names = [name for name in signals if name not in (*clocks, *by_epoch)]
     if not names or not len(table):
@@ -208,6 +209,8 @@ def _named(table: pd.DataFrame, pattern: re.Pattern[str]) -> list[str]:
 
 def _numbers(column: pd.Series) -> Floats | None:
     """Return None for a column of text, or an empty one. A stray word among numbers is NaN."""
+    if column.dtype in (np.float64, np.float32):
+        return None if np.isnan(floats := column.to_numpy(float)).all() else floats
     if column.dtype.kind in "mM" or not (filled := column.notna().sum()):
         return None
     if column.dtype.kind not in "biuf":
@@ -231,7 +234,9 @@ def _holds_markers(name: str, column: pd.Series, values: Floats | None) -> bool:
         return True
     if _OTHER.fullmatch(name) or not_brain([name]):
         return False
-    if values is not None and np.nansum(values[:4096] % 1):
+    if values is not None and (
+        len(set(values[:256])) > _FEW_CODES + np.isnan(values[:256]).sum() or np.nansum(values % 1)
+    ):
         return False
     codes = column.nunique(dropna=False)
     return 1 < codes <= _FEW_CODES and len(_changes(column)) < len(column) / 20

@@ -1,7 +1,6 @@
 """The unit of positions, which files seldom state."""
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from .._core import Floats
 from .._runtime import choice, warn
@@ -36,5 +35,7 @@ def in_metres(positions: Floats, unit: str | None) -> Floats:
 
 
 def _span(positions: Floats) -> float:
+    from scipy.spatial.distance import pdist
+
     known = positions[np.isfinite(positions).all(axis=1)]
     return pdist(known).max() if len(known) > 1 else 0

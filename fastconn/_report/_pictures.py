@@ -11,7 +11,16 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from .._core import Floats
-from .._results import PAIR, Quantity, Selection, band_members, headcount, name_of, region_of
+from .._results import (
+    PAIR,
+    Quantity,
+    Selection,
+    band_members,
+    headcount,
+    in_memory,
+    name_of,
+    region_of,
+)
 from .._runtime import bar
 from ..plot import find_places, node_values, spectral_dim, strongest
 from ..stats import connection_density
@@ -27,6 +36,7 @@ _FEWEST_MAPPED = 8
 
 def analysis_page(result: xr.Dataset, by: str | None, progress: bool | None) -> Page:
     """Return the page of a recording or of a cohort."""
+    result = in_memory(result)
     facts, found = Facts(result, by), []
     with bar(progress, len(facts.measures), "Report") as advance:
         for measure in facts.measures:

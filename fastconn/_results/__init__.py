@@ -8,7 +8,7 @@ from ._export import WHOLE, check_suffix, export
 from ._frames import in_brain, to_mni
 from ._group import Connections, Group, divide, labels, places
 from ._layout import FLAGS, PAIR, NewerFormatError, as_pairs, require_format
-from ._lazy_files import Outline, Stored, open_file, outline
+from ._lazy_files import Outline, Stored, in_memory, open_file, outline
 from ._lookup import name_of
 from ._netcdf import load, save
 from ._network import to_networkx

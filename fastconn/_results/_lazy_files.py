@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Hashable
+from contextlib import nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from .._runtime import require_memory
 from ._layout import require_format
 from ._netcdf import COORDS, DTYPE, FORMAT_VERSION, PART, VERSION, decode, decode_attrs
 
@@ -18,6 +21,9 @@ _PLUMBING = {
     *("_NCProperties", "_Netcdf4Coordinates", "_Netcdf4Dimid"),
 }
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+# A cohort is held if this many of it would fit.
+_SHARE_OF_MEMORY = 4
+_kept_open: ContextVar[dict[Path, Any] | None] = ContextVar("kept_open", default=None)
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,36 @@ class Outline:
     attrs: dict[Hashable, Any]
 
 
+def in_memory(cohort: xr.Dataset) -> xr.Dataset:
+    """Read each subject's file once, for work that would read it often. If they fit, that is."""
+    lazy = {k: v.variable for k, v in cohort.items() if v.dims[:1] == ("subject",)}
+    try:
+        require_memory(_SHARE_OF_MEMORY * sum(v.nbytes for v in lazy.values()), "", "")
+    except MemoryError:
+        return cohort
+    held = {name: np.empty(variable.shape, variable.dtype) for name, variable in lazy.items()}
+    for row in range(cohort.sizes["subject"] if lazy else 0):
+        token = _kept_open.set(files := {})
+        try:
+            for name, variable in lazy.items():
+                held[name][row] = variable[row].values
+        finally:
+            _kept_open.reset(token)
+            for file in files.values():
+                file.close()
+    return cohort.assign({name: lazy[name].copy(data=values) for name, values in held.items()})
+
+
 def open_file(path: Path) -> Any:
     """Open a result as plain HDF5, which is much quicker than through xarray."""
+    if (files := _kept_open.get()) is None:
+        return _open(path)
+    if path not in files:
+        files[path] = _open(path)
+    return nullcontext(files[path])
+
+
+def _open(path: Path) -> Any:
     import h5py
 
     try:

@@ -44,6 +44,12 @@ def save(
         By convention it ends in ``.nc``.
     overwrite : bool
         Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> con = fc.connectivity(signals, [10], "wpli", sfreq=200)
+    >>> fc.save(con, "rest.nc")
     """
     marks: dict[str, Any] = {VERSION: FORMAT_VERSION}
     if isinstance(result, xr.DataArray):
@@ -92,6 +98,14 @@ def load(path: str | os.PathLike[str]) -> Any:
     -------
     xarray.Dataset | xarray.DataArray
         Identical to what was saved, and wholly in memory.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> con = fc.connectivity(signals, [10], "wpli", sfreq=200)
+    >>> fc.save(con, "rest.nc")
+    >>> fc.load("rest.nc").identical(con)
+    True
     """
     if (found := existing(path)).is_dir():
         raise ValueError(f"{found} is a folder. Open a cohort with fastconn.cohort.open.")

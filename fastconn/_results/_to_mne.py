@@ -27,6 +27,13 @@ def to_mne(con: xr.Dataset | xr.DataArray, measure: str | None = None) -> Any:
         or a ``TemporalConnectivity``. ``get_data("dense")[i, j]`` is from seed i to target j.
         Both triangles are filled, and what is undefined stays NaN. A band lies midway between
         its ``fmin`` and ``fmax``.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> con = fc.connectivity(signals, [10], "wpli", sfreq=200)
+    >>> fc.to_mne(con, "wpli").get_data("dense").shape
+    (3, 3, 1)
     """
     array = _select(con, measure)
     try:

@@ -48,6 +48,11 @@ def info() -> dict[str, Any]:
     dict
         ``version``; ``simd``, the instruction set in use; ``simd_available``, those that
         ``FASTCONN_SIMD`` may name; ``openmp``; and ``n_threads``, the default number of threads.
+
+    Examples
+    --------
+    >>> fc.info()["n_threads"] >= 1
+    True
     """
     return {
         "version": __version__,

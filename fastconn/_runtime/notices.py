@@ -11,7 +11,15 @@ _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class DataWarning(UserWarning):
-    """Something in the data was left out, or makes part of the result doubtful."""
+    """Something in the data was left out, or makes part of the result doubtful.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> signals[2] = 0
+    >>> fc.connectivity(signals, [10], sfreq=200).attrs["warnings"]
+    'Flat throughout, ...'
+    """
 
 
 def warn(message: str) -> None:

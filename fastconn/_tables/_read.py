@@ -50,6 +50,14 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
+
+    Examples
+    --------
+    >>> with open("people.csv", "w") as file:
+    ...     print("subject;age", file=file)
+    ...     print("007;20,5", file=file)
+    >>> fc.read_table("people.csv").to_dict("list")
+    {'subject': ['007'], 'age': [20.5]}
     """
     found = existing(path)
     if found.is_dir():

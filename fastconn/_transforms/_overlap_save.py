@@ -7,7 +7,7 @@ opposite: all bands of one node, through kernels of thousands of taps.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads its parts when they are first used
 
 from .._core import Floats, Indices, Precision, modulation
 from .._runtime import Map

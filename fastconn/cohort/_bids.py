@@ -47,8 +47,16 @@ def find_bids(root: str | os.PathLike[str], **entities: Any) -> pd.DataFrame:
 
     Examples
     --------
-    >>> rest = fc.cohort.find_bids("bids", task="rest")  # doctest: +SKIP
-    >>> fc.cohort.run(rest, "rest")  # doctest: +SKIP
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 2000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(4, 200, "eeg"))
+    >>> import mne_bids
+    >>> for task in ("rest", "words"):
+    ...     path = mne_bids.BIDSPath("01", task=task, root="bids", datatype="eeg")
+    ...     options = {"allow_preload": True, "format": "BrainVision", "verbose": "error"}
+    ...     _ = mne_bids.write_raw_bids(raw, path, **options)
+    >>> fc.cohort.find_bids("bids", task="rest").participant.tolist()
+    ['sub-01']
     """
     folder = existing(root).absolute()
     paths = recordings_in(folder)

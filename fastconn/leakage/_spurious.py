@@ -63,8 +63,8 @@ def spurious_oaec(
 
     Examples
     --------
-    >>> round(float(fc.leakage.spurious_oaec(wpli=0.69, phase=0.33, mixing=0.4)), 2)
-    0.09
+    >>> round(float(fc.leakage.spurious_oaec(wpli=0.6, phase=0.3, mixing=0.3)), 2)
+    0.06
     """
     # xarray would take a table's column for a dictionary of variables.
     given = [v if isinstance(v, xr.DataArray) else np.asanyarray(v) for v in (wpli, phase, mixing)]

@@ -66,10 +66,14 @@ def locate_contacts(
 
     Examples
     --------
+    With FreeSurfer's folder in ``subjects_dir``:
+
+    >>> places = {"A1": [-40, -12, 56], "A2": [28, -10, 32]}
     >>> contacts = fc.preprocess.locate_contacts(
-    ...     "electrodes.tsv", "aparc.a2009s", subject="P01", subjects_dir="freesurfer"
-    ... )  # doctest: +SKIP
-    >>> white = contacts.name[contacts.white]  # doctest: +SKIP
+    ...     places, "aparc", subject="fsaverage5", subjects_dir=subjects_dir, unit="mm"
+    ... )
+    >>> contacts.parcel[0], contacts.white.tolist()
+    ('precentral-lh', [False, True])
     """
     folder = existing(subjects_dir)
     if isinstance(positions, mne.channels.DigMontage):

@@ -52,6 +52,13 @@ def interictal_annotations(
     -------
     mne.Annotations
         The recording's own annotations and ``BAD_interictal``, ready for ``raw.set_annotations``.
+
+    Examples
+    --------
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 6000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(4, 200, "seeg"))
+    >>> raw = raw.set_annotations(fc.preprocess.interictal_annotations(raw))
     """
     opened, n_threads = as_raw(raw), threads(n_threads)
     threshold = positive("threshold", threshold)

@@ -24,6 +24,14 @@ class SplitBandICA:
     low_raw, high_raw : mne.io.Raw
         Their brain channels add up to the filtered recording. Other channels, such as EOG and
         triggers, are in both, unfiltered.
+
+    Examples
+    --------
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 4000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(4, 200, "eeg"))
+    >>> split = fc.preprocess.split_band_ica(raw, line_freq=50, n_components=(3, 2), random_state=0)
+    >>> cleaned = split.apply(low=[0])
     """
 
     low: Any
@@ -80,6 +88,15 @@ def split_band_ica(
     Returns
     -------
     SplitBandICA
+
+    Examples
+    --------
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 4000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(4, 200, "eeg"))
+    >>> split = fc.preprocess.split_band_ica(raw, line_freq=50, n_components=(3, 2), random_state=0)
+    >>> int(split.low.n_components_)
+    3
     """
     opened, seed = as_raw(raw), random_seed(random_state) % 2**32
     nyquist = opened.info["sfreq"] / 2
@@ -139,6 +156,14 @@ def band_covariance(
     Returns
     -------
     mne.Covariance
+
+    Examples
+    --------
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 5000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(4, 1000, "mag"))
+    >>> fc.preprocess.band_covariance(raw).data.shape
+    (4, 4)
     """
     opened = as_raw(raw)
     nyquist = opened.info["sfreq"] / 2

@@ -48,6 +48,16 @@ def white_matter_reference(
     mask : xarray.DataArray of bool, (seed, target)
         False for pairs that share a reference or are too close. The diagonal, which is local
         cross-frequency coupling, is True. Its coordinate ``reference`` names each seed's.
+
+    Examples
+    --------
+    >>> import mne
+    >>> signals = np.random.default_rng(0).laplace(size=(4, 2000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(["A1", "A2", "B1", "B2"], 200, "seeg"))
+    >>> places = {"A1": [0, 0, 0], "A2": [5, 0, 0], "B1": [0, 40, 0], "B2": [5, 40, 0]}
+    >>> grey, mask = fc.preprocess.white_matter_reference(raw, ["A1", "B1"], places, unit="mm")
+    >>> grey.ch_names
+    ['A2', 'B2']
     """
     if number("min_distance", min_distance) > WIDEST:
         warn(f"min_distance is in metres whatever the unit, so {min_distance:g} masks every pair.")

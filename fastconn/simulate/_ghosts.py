@@ -53,6 +53,12 @@ def source_grid(
         The complex ``signals (node, time)`` after mixing, for `fastconn.coupling`, and
         ``mixing (seed, target)``. Nodes are numbered row by row, and have the coordinates ``row``
         and ``column``. ``attrs["pair"]`` names the coupled two.
+
+    Examples
+    --------
+    >>> grid = fc.simulate.source_grid(phase=0.9, shift=1, size=5, duration=30, random_state=0)
+    >>> fc.coupling(grid.signals, "wpli").wpli.shape
+    (25, 25)
     """
     size, width = count("size", size, at_least=2), positive("width", width)
     model = Model.checked(
@@ -101,6 +107,14 @@ def source_parcels(
     -------
     xarray.Dataset
         As from `source_grid`, with the parcels' names and positions.
+
+    Examples
+    --------
+    >>> leads = np.eye(3) + 0.2
+    >>> model = fc.source.Linear(np.eye(3), ["C3", "Cz", "C4"], names=list("abc"), lead_field=leads)
+    >>> parcels = fc.simulate.source_parcels(model, ["a", "b"], phase=0.9, duration=30)
+    >>> parcels.mixing.shape
+    (3, 3)
     """
     if not isinstance(source, Linear):
         raise TypeError(

@@ -89,6 +89,11 @@ def kuramoto(
     See Also
     --------
     kuramoto_sweep : Only the phase locking of each run, in little memory.
+
+    Examples
+    --------
+    >>> fc.simulate.kuramoto([0, 0.3], n_oscillators=50, n_steps=2000, random_state=0).dims
+    ('run', 'population', 'step')
     """
     model = _model(eps_sync, eps_local, eps_interareal, n_oscillators, n_steps, random_state, dtype)
     runs, n_threads = _runs(coupling, model), threads(n_threads)
@@ -154,6 +159,12 @@ def kuramoto_sweep(
         ``sync_high``, the 1:1 PLVs, NaN on the diagonal; ``<name>_significant`` for all three;
         and the triangle test's ``cfs_suspect`` and ``cfs_genuine``. The scalars
         ``<name>_threshold`` are the critical values. ``coupling`` is a coordinate on ``run``.
+
+    Examples
+    --------
+    >>> sweep = fc.simulate.kuramoto_sweep([0, 0.3], n_oscillators=50, n_steps=2000, random_state=0)
+    >>> sweep.cfs.shape
+    (2, 2, 2)
     """
     model = _model(eps_sync, eps_local, eps_interareal, n_oscillators, n_steps, random_state, dtype)
     check_client(client)

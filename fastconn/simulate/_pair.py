@@ -57,6 +57,12 @@ def coupled_pair(
     -------
     numpy.ndarray, shape (2, times)
         Complex, for `fastconn.coupling`. Its real part is a signal for `fastconn.connectivity`.
+
+    Examples
+    --------
+    >>> pair = fc.simulate.coupled_pair(phase=0.6, shift=1, duration=60, random_state=0)
+    >>> fc.coupling(pair, "wpli").wpli[0, 1].item() > 0.5
+    True
     """
     mixing = between("mixing", mixing, -1, 1)
     model = Model.checked(

@@ -8,7 +8,6 @@ from ._forward import LeadField, load_forward
 from ._linear import Linear
 from ._minimum_norm import MinimumNorm
 from ._template import electrode_of, shell, standard_electrodes, template_forward
-from ._whitening import broadband_covariance
 
 #: What is public. The other names above are for the rooms further down.
 __all__ = [

@@ -43,8 +43,12 @@ def split_labels(
 
     Examples
     --------
-    >>> labels = mne.read_labels_from_annot("fsaverage", "aparc.a2009s")  # doctest: +SKIP
-    >>> finer = fc.source.split_labels(labels, 200)  # doctest: +SKIP
+    With FreeSurfer's folder in ``subjects_dir``:
+
+    >>> import mne
+    >>> labels = mne.read_labels_from_annot("fsaverage5", "aparc", "lh", subjects_dir=subjects_dir)
+    >>> len(fc.source.split_labels(labels, 40, subjects_dir=subjects_dir))
+    40
     """
     queue: list[tuple[int, tuple[int, ...], Any]]
     queue = [(-len(label.vertices), (index,), label) for index, label in enumerate(labels)]

@@ -16,7 +16,7 @@ from ._atlas import Folder, head_of
 from ._channels import Sensors, name_rows
 from ._forward import LeadField, load, load_forward
 from ._parcels import Labels, Parcels
-from ._whitening import broadband_covariance, whitener
+from ._whitening import whitener
 
 _GROUPS = {"mag": "meg", "grad": "meg"}
 # Relative to the strongest: a dipole axis or a component of the data that is not there.
@@ -56,6 +56,15 @@ class Beamformer(SourceModel):
         The nodes: parcels, or locations such as "lh.12" and "vol.301".
     positions : numpy.ndarray, shape (nodes, 3)
         In the head frame, in metres.
+
+    Examples
+    --------
+    >>> import mne
+    >>> names = mne.channels.make_standard_montage("biosemi32").ch_names
+    >>> forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"), 60)
+    >>> raw = fc.simulate.recording(forward, [0, 20], sfreq=100, duration=20, random_state=0)
+    >>> fc.connectivity(raw, [10], source=fc.source.Beamformer(forward)).wpli.shape
+    (1, 60, 60)
     """
 
     def __init__(
@@ -155,7 +164,7 @@ class Beamformer(SourceModel):
                 weights, leads = _collapse(weights, leads, covariance, white, self._parcels)
             return Filters(weights @ white, leads, len(white))
 
-        return filters if self._method == "dics" else filters(broadband_covariance(signals))
+        return filters if self._method == "dics" else filters(signals.covariance())
 
 
 def _visible_axes(gain: Floats, most: int) -> Floats:

@@ -35,6 +35,13 @@ class Linear(SourceModel):
     ----------
     matrix, ch_names, names, positions
         As given.
+
+    Examples
+    --------
+    >>> signals = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> model = fc.source.Linear([[1, -1, 0], [0, 1, -1]], ["0", "1", "2"], names=["a", "b"])
+    >>> fc.connectivity(signals, [10], sfreq=200, source=model).node.values.tolist()
+    ['a', 'b']
     """
 
     _what = "The operator"

@@ -63,9 +63,22 @@ class MinimumNorm(Linear):
 
     Examples
     --------
-    >>> model = fc.source.MinimumNorm("a-fwd.fif", "a-inv.fif", "aparc")  # doctest: +SKIP
-    >>> con = fc.connectivity("a_raw.fif", measures="plv", source=model)  # doctest: +SKIP
-    >>> trusted = con.plv.where(model.mask("plv"))  # doctest: +SKIP
+    With FreeSurfer's folder in ``subjects_dir``:
+
+    >>> import mne
+    >>> names = mne.channels.make_standard_montage("biosemi32").ch_names
+    >>> signals = np.random.default_rng(0).standard_normal((32, 2000))
+    >>> raw = mne.io.RawArray(signals, mne.create_info(names, 100, "eeg"))
+    >>> raw = raw.set_eeg_reference(projection=True)
+    >>> src = mne.setup_source_space(
+    ...     "fsaverage5", "ico3", subjects_dir=subjects_dir, add_dist=False
+    ... )
+    >>> forward = fc.source.template_forward(raw.info, src=src)
+    >>> noise = mne.make_ad_hoc_cov(raw.info)
+    >>> inverse = mne.minimum_norm.make_inverse_operator(raw.info, forward, noise, fixed=True)
+    >>> model = fc.source.MinimumNorm(forward, inverse, "aparc", subjects_dir=subjects_dir)
+    >>> con = fc.connectivity(raw, [10], "plv", source=model)
+    >>> trusted = con.plv.where(model.mask("plv"))
     """
 
     _what = "The inverse operator"

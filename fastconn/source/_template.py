@@ -87,8 +87,11 @@ def template_forward(info: Any, n_points: int = 457, *, src: Any = None) -> Any:
 
     Examples
     --------
-    >>> forward = fc.source.template_forward(raw.info)  # doctest: +SKIP
-    >>> con = fc.connectivity(raw, source=fc.source.Beamformer(forward))  # doctest: +SKIP
+    >>> import mne
+    >>> names = mne.channels.make_standard_montage("biosemi32").ch_names
+    >>> forward = fc.source.template_forward(mne.create_info(names, 100, "eeg"), 60)
+    >>> forward["nsource"]
+    60
     """
     forward = forward_on_template(info, shell(n_points) if src is None else src)
     warn(

@@ -42,22 +42,6 @@ def whitener(signals: Signals, info: Any, noise_cov: Any, rank: int | None) -> F
     return matrix
 
 
-def broadband_covariance(signals: Signals) -> Floats:
-    """Return the channels' covariance in their own units, each segment about its own mean."""
-    n_nodes = len(signals.nodes)
-    total = np.zeros((n_nodes, n_nodes))
-    for first, last in signals.segments.tolist():
-        level, summed = np.zeros((2, n_nodes))
-        for start in range(first + 1, last, _PIECE):
-            piece = level + signals.steps(start, min(start + _PIECE, last)).cumsum(axis=0)
-            total += piece.T @ piece
-            level, summed = piece[-1], summed + piece.sum(axis=0)
-        total -= np.outer(summed, summed) / (last - first)
-    n_samples = intervals.lengths(signals.segments).sum()
-    covariance: Floats = total / n_samples * np.outer(signals.unit, signals.unit)
-    return covariance
-
-
 def _scale_of_types(signals: Signals) -> Floats:
     """Tesla, tesla per metre and volts become comparable through each type's own size."""
     types, scale = np.array(signals.nodes.types), np.ones(len(signals.nodes))
@@ -125,7 +109,7 @@ def _count_rounded(signals: Signals, steps: Floats, basis: Floats) -> int:
         return int(np.sum(values < _ROUNDED * np.sum(vectors * (rounding @ vectors), axis=0)))
 
     # A slow rhythm has small steps too, so the samples themselves have the last word.
-    return count(steps / 2) and count(basis.T @ broadband_covariance(signals) @ basis)
+    return count(steps / 2) and count(basis.T @ signals.covariance() @ basis)
 
 
 def _strong_eigenpairs(covariance: Floats) -> tuple[Floats, Floats]:

@@ -25,12 +25,14 @@ def test_every_parameter_is_described(name):
     assert not [p for p in parameters if not re.search(rf"\b{p}\b", PUBLIC[name].__doc__)]
 
 
-@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning", "ignore::RuntimeWarning:<doctest")
 @pytest.mark.parametrize("name", PUBLIC)
-def test_its_example_runs(name, tmp_path, monkeypatch):
+def test_its_example_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     known = {"np": np, "xr": xr, "fc": fc}
+    if "subjects_dir=subjects_dir" in PUBLIC[name].__doc__:
+        known["subjects_dir"] = request.getfixturevalue("data") / "anatomy"
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), known, name, name, 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     failed, tried = doctest.DocTestRunner(optionflags=flags).run(test)

@@ -9,6 +9,7 @@ import pytest
 
 import fastconn as fc
 from fastconn._report import _pictures
+from fastconn._results import _lazy_files
 from fastconn.cli import main
 
 ODD = '<script>alert("$x^$")</script>{{ 7 * 7 }}'
@@ -187,3 +188,12 @@ def test_the_methods_name_a_template_head(page):
     found = page(fc.connectivity(raw, [20], "imcoh", source=fc.source.Beamformer(forward)))
     assert "a template head (fsaverage)" in found.text
     assert "Each node's net outflow" in found.text
+
+
+def test_each_file_of_a_cohort_is_read_once(rng, tmp_path, monkeypatch):
+    recordings = {name: rng.standard_normal((3, 2000)) for name in "abc"}
+    fc.cohort.run(recordings, tmp_path / "out", freqs=[10, 20], sfreq=200)
+    cohort, opened, plain = fc.cohort.open(tmp_path / "out"), [], _lazy_files._open
+    monkeypatch.setattr(_lazy_files, "_open", lambda path: opened.append(path) or plain(path))
+    fc.report(cohort, tmp_path / "page.html")
+    assert len(opened) == len(set(opened)) == 3
