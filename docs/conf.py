@@ -18,7 +18,14 @@ extensions = [
 default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    # scikit-learn adds these, and their text points into its own manual.
+    "exclude-members": ",".join(
+        f"set_{name}_request"
+        for name in ("fit", "predict", "score", "transform", "inverse_transform")
+    ),
+}
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"

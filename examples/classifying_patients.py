@@ -38,7 +38,7 @@ for ax, measure in zip(panels, ["oaec_log", "wpli"], strict=True):
         "after FDR correction": test.p_corrected < 0.05,
     }.items():
         fc.plot.spectrum(flag, label=label, ax=ax)
-    ax.set(title=cohort[measure].long_name, ylabel="Share of connections")
+    ax.set(title=cohort[measure].long_name, ylabel="Share of connections", ylim=(-0.003, 0.12))
 
 # %%
 # Figures 2B and 3: the accuracy of random bags of components, and each component's score.

@@ -147,7 +147,7 @@ class _Conditions(Pooling):
             whose = (
                 f" for {next(iter(self.trials.coords))} {listing(labels)}" if self.task.by else ""
             )
-            sparse = [band for band, lacks in zip(bands, few.any(axis=0), strict=True) if lacks]
+            sparse = [bands[index] for index in np.flatnonzero(few.any(axis=0))]
             remedy = "shorter windows" if isinstance(bands[0], Bin) else "higher frequencies"
             warn(
                 f"Fewer than {transform.few} {transform.sample}s are kept at "

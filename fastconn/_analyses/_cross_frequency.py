@@ -132,7 +132,7 @@ def cross_frequency(
         )
         keep = np.ones(job.pairs, bool) if keep is None else keep
         plan.warn_of_unsupported()
-        warn_of_few_samples(dict.fromkeys(cell.low for cell in plan.cells), job.segments)
+        warn_of_few_samples(list(dict.fromkeys(cell.low for cell in plan.cells)), job.segments)
         runner = CellRunner(job, plan, names, sync, test, keep)
         total = sum(len(fast_grid(cell.high, job.segments)) for cell in plan.cells)
         runner.run(job.n_threads, job.bar(total))

@@ -130,7 +130,7 @@ class _Filling:
         if test and isinstance(part, StoredStream):
             grid = self.pooling.grid_of(int(cells[0]), spectra.bands[bands[0]], self.job.segments)
             for group, (index, at) in enumerate(zip(bands, places, strict=True)):
-                spectra.flag(test, part.group(group), at, spectra.bands[index], grid)
+                spectra.flag(test, part.group(group), int(at), spectra.bands[index], grid)
 
 
 def _alike(

@@ -92,7 +92,7 @@ def _warn_of_baseline(
     if baseline is None:
         return
     lacking = (n_samples[..., baseline] < 2).all(axis=2).any(axis=0)
-    if own := [band for band, lacks in zip(bands, lacking, strict=True) if lacks]:
+    if own := [bands[index] for index in np.flatnonzero(lacking)]:
         warn(
             f"The baseline has too little signal at {request.transform.listing(own)}, so the "
             "change is NaN there. Use longer epochs, or a shorter wavelet or window."

@@ -81,7 +81,8 @@ def symbolize(
     cdef fc_pattern pattern = fc_pattern(NULL, kernel, tau, tie)
     if sections is not None:
         pattern.sections = &sections[0, 0]
-    cdef Py_ssize_t lanes = simd.lanes, n_nodes = symbols.shape[0], longest = np.diff(segments).max()
+    cdef Py_ssize_t lanes = simd.lanes, n_nodes = symbols.shape[0]
+    cdef Py_ssize_t longest = np.diff(segments).max()
     cdef Py_ssize_t n_parts = count_parts(n_nodes, lanes), task, segment, node, pitch, width, n
     n_threads = min(n_threads, n_parts * segments.shape[0])
     cdef double[:, :, ::1] levels = aligned((n_threads, longest + 2 * FC_MIRRORED, lanes), "d")

@@ -142,7 +142,7 @@ class Model:
         return np.abs([polynomial, transfer][: 1 + dtf]).swapaxes(2, 3), draw
 
     def _spectrum(self, coefs: Floats, part: slice) -> Complexes:
-        return np.tensordot(self.waves[part], coefs, 1)
+        return np.asarray(np.tensordot(self.waves[part], coefs, 1), complex)
 
 
 def _shares(sizes: Floats, axis: int) -> Floats:

@@ -50,7 +50,7 @@ def coherences(
         if test and windows:
             for some, draw in ((lagged, windows.reversed), (["cacoh"], windows.shuffled)):
                 if rows := [names.index(name) for name in some if name in names]:
-                    cells = np.ix_(rows, batch)
+                    cells = np.ix_(np.array(rows), batch)
                     flags[cells] = test.passes(values[cells], lambda r: measure(draw(r), some))  # noqa: B023
 
     components.warn_of_rank(ranks)

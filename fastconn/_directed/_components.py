@@ -92,7 +92,7 @@ def principal(filters: Floats, covariance: Floats, most: int) -> Floats:
     if len(filters) <= most:
         return filters
     if len(filters) > len(covariance):
-        filters = np.linalg.qr(filters, mode="r")
+        filters = np.asarray(np.linalg.qr(filters, mode="r"))
     values, vectors = np.linalg.eigh(filters @ covariance @ filters.T)
     kept = vectors[:, values > _NO_VARIANCE * values[-1]][:, ::-1][:, :most]
     return kept.T @ filters

@@ -32,14 +32,15 @@ class Granger:
         self.inverse = (_waves(indices / length, order) * twice * [1, -1]).transpose(2, 1, 0)
 
     def measures(self, names: list[str], advance: Advance) -> dict[str, Floats]:
-        spectra, lags = self.spectra, 0.0
+        spectra, n_signals = self.spectra, len(self.components.signals.nodes)
+        lags = np.zeros((self.inverse.shape[1], n_signals, n_signals))
         for batch in spectra.batches():
-            lags = lags + self._lags(spectra.mean(batch), batch)
+            lags += self._lags(spectra.mean(batch), batch)
             advance(len(batch) / len(spectra.bins) / 2)
-        assert isinstance(lags, np.ndarray)
-        self.whiteners = self.components.whiteners(lags[0])
+        self.whiteners: Floats = self.components.whiteners(lags[0])
         self.components.warn_of_rank(self.whiteners.any(axis=2).sum(axis=1))
-        self.values = values = self._causality(lags, names != ["gc"], lambda n: advance(n / 2))
+        values = self._causality(lags, names != ["gc"], lambda n: advance(n / 2))
+        self.values: Floats = values
         if (singular := np.isnan(values).all(axis=2).any(axis=(0, 1))).any():
             warn(
                 "The rank of these pairs is deficient, so their Granger causality is NaN: "
@@ -59,7 +60,7 @@ class Granger:
     ) -> dict[str, Mask]:
         """Test what `measures` gave."""
         every = np.arange(len(self.spectra.bins))
-        windows, found = self.spectra.windows(every, each), {}
+        windows, found = self.spectra.windows(every, each), dict[str, Mask]()
 
         def of(spectra: Complexes, reverse: bool) -> Floats:
             advance(1)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from .._recordings import Nodes, Picks, as_array, select
 from .._runtime import listing, warn
 from .._tables import find_column, read_table
 
-Groups = Mapping[str, Picks] | pd.DataFrame | str | os.PathLike[str]
+Groups: TypeAlias = Mapping[str, Picks] | pd.DataFrame | str | os.PathLike[str]
 
 _MEMBERS = ("channel", "name", "node", "contact", "electrode", "ch_name")
 _GROUPS = ("group", "region", "parcel", "roi")

@@ -83,7 +83,7 @@ class Phases:
         changes[:, np.cumsum(counts)[:-1] - 1] = 0
         changes &= _NEGATIVE
         n_steps = int(self.alive.sum() * (counts - 1).sum())
-        return max(1, round(n_steps / max(1, np.count_nonzero(changes))))
+        return max(1, round(n_steps / max(1, int(np.count_nonzero(changes)))))
 
 
 def _scotts_width(stream: Stream, alive: Mask) -> float:

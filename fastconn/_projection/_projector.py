@@ -173,7 +173,7 @@ class Projector:
     def filters(self, covariance: Floats) -> Filters | None:
         """Return the source model's filters for channels that vary so."""
         found = self.design(covariance) if callable(self.design) else self.design
-        self.rank = found and found.rank
+        self.rank = found.rank if found else None
         return found
 
     def broadband(self, rows: Indices, band: Filter) -> Floats:

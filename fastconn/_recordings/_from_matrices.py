@@ -198,7 +198,9 @@ def _from_fieldtrip(data: dict[str, Any]) -> Samples:
             if kind in ("misc", "eog", "ecg", "emg")
         }
         samples = replace(samples, types=types, others=samples.others | others)
-    sensors = next((data[key] for key in ("elec", "grad") if isinstance(data.get(key), dict)), {})
+    sensors: dict[str, Any] = next(
+        (data[key] for key in ("elec", "grad") if isinstance(data.get(key), dict)), {}
+    )
     if sensors.get("unit") in METRES and "chanpos" in sensors:
         points: Floats = np.reshape(sensors["chanpos"], (-1, 3)) * METRES[sensors["unit"]]
         positions = place(names, list(np.atleast_1d(sensors["label"])), points)

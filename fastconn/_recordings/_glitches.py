@@ -46,6 +46,11 @@ class Steps(NamedTuple):
         return self.diffs[first * self.n_times :][: width * self.n_times][node - first :: width]
 
 
+#: Gives the parts of a recording in which some step passes its node's limit. Each comes with its
+#: first sample, and with the samples that are its own and no overlap.
+StepsWith = Callable[[Floats], Iterable[tuple[Steps, int, range]]]
+
+
 class Glitches(NamedTuple):
     spans: Indices
     nodes: Indices
@@ -71,15 +76,12 @@ class Glitches(NamedTuple):
 
 def find_glitches(
     tops: Floats,
-    steps_with: Callable[[Floats], Iterable[tuple[Steps, int, range]]],
+    steps_with: StepsWith,
     energy: Floats,
     segments: Indices,
     sfreq: float,
 ) -> Glitches:
-    """`steps_with` yields the parts in which some step passes its node's limit.
-
-    Each comes with its first sample, and the samples that are its own and no overlap.
-    """
+    """`tops` may be a sample of the recording's. `energy` is each node's sum of squared steps."""
     if not len(tops):
         return Glitches.none()
     usual = _median_of_moving(tops[:: max(1, len(tops) // _RUNS_FOR_MEDIAN)])

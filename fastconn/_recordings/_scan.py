@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from .._core import (
 )
 from .._runtime import listing, require_memory, warn
 from . import intervals
-from ._glitches import Glitches, Steps, find_glitches
+from ._glitches import Glitches, Steps, StepsWith, find_glitches
 from ._recording import Recording
 
 _FLAT_SECONDS = 0.1
@@ -82,12 +82,10 @@ def scan(
 ) -> Scan:
     """Unless the steps are to be kept, no more than a stretch of them is held at a time."""
     length = stretch_length(recording)
+    steps_with: StepsWith
     if keep or recording.n_times <= length:
         found = _scan_whole(recording, dtype, n_threads)
-        tops = found.steps.tops
-
-        def steps_with(_: Floats) -> Iterator[tuple[Steps, int, range]]:
-            yield found.steps, 0, range(recording.n_times)
+        tops, steps_with = found.steps.tops, lambda _: [(found.steps, 0, range(recording.n_times))]
     else:
         found, tops, steps_with = _scan_in_stretches(recording, length, dtype, n_threads)
     if not glitches or recording.rejected is not None or not len(found.segments):
@@ -152,7 +150,7 @@ def store(
 
 def _scan_in_stretches(
     recording: Recording, length: int, dtype: Precision, n_threads: int
-) -> tuple[Scan, Floats, Callable[[Floats], Iterator[tuple[Steps, int, range]]]]:
+) -> tuple[Scan, Floats, StepsWith]:
     """Also return a sample of the tops, and what reads again the stretches with larger ones."""
     n_times, overlap = recording.n_times, math.ceil(_OVERLAP_SECONDS * recording.sfreq)
     owns = [range(start, min(start + length, n_times)) for start in range(0, n_times, length)]
@@ -176,7 +174,7 @@ def _scan_in_stretches(
         del part
 
     def steps_with(limits: Floats) -> Iterator[tuple[Steps, int, range]]:
-        for own in itertools.compress(owns, (np.array(largest) > limits).any(axis=1)):
+        for own in itertools.compress(owns, ((top > limits).any() for top in largest)):
             part, first = look_at(own)
             yield part.steps, first, own
 

@@ -119,11 +119,11 @@ class Facts:
     @property
     def headline(self) -> Rows:
         """Return a few figures, each with what it counts."""
-        sizes = self.result.sizes
+        sizes = dict(self.result.sizes)
         nouns = {"subject": "subject", "target": "node", "freq": "frequency", "band": "band"}
         nouns |= {name: name for name in ("ratio", "time", "condition", "epoch")}
         if self.n_people < sizes.get("subject", 1):
-            sizes = {**sizes, "person": self.n_people}
+            sizes["person"] = self.n_people
             nouns = {"person": "person"} | nouns | {"subject": "recording"}
         rows = [
             counted(sizes[dim], noun).partition(" ")[::2]

@@ -140,7 +140,7 @@ def _overview(model: xr.Dataset) -> Iterator[Picture]:
             figure, "Every effect, significant or not" + ", with 95% limits" * alone + "."
         )
     if {*PAIR} <= {*size.dims}:
-        strongest = np.square(size).mean(PAIR).fillna(0)
+        strongest = (size**2).mean(PAIR).fillna(0)
         place = strongest.argmax(layers) if layers else {}
         figure = plot.matrix(size.isel({k: [int(v)] for k, v in dict(place).items()}))
         yield picture(
@@ -211,7 +211,7 @@ def _confounds(model: xr.Dataset) -> Iterator[Section]:
 
 
 def _power(model: xr.Dataset) -> Picture:
-    level = 10 * np.log10(model["mean_power"].reset_coords(drop=True))
+    level = 10 * xr.apply_ufunc(np.log10, model["mean_power"].reset_coords(drop=True))
     dim, groups, split = str(level.dims[1]), model["level"].values, ""
     if "score" in model.coords:
         high = model["score"].values > np.median(model["score"].values)

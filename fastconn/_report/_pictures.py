@@ -107,7 +107,8 @@ def _power(chosen: Selection, facts: Facts) -> Iterator[Picture]:
         return
     caption = "The power of the nodes. Coupling is estimated best where a rhythm stands out."
     logarithm, kinds = chosen.as_power()
-    for select in [{"ch_type": kind} for kind in kinds] or [{}]:
+    selections: list[dict[str, Any]] = [{"ch_type": kind} for kind in kinds]
+    for select in selections or [{}]:
         figure = plot.spectrum(chosen.result, "power", by=facts.by, **select)
         yield picture(figure, caption)
         index, peaked = _peak(logarithm.mean(dim), dim == "freq")

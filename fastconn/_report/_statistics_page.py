@@ -127,7 +127,7 @@ def _pictures(result: xr.Dataset, name: str, tests: list[str]) -> Iterator[Pictu
     array = result[name].assign_attrs(long_name=_label(result[name]).partition(" (")[0])
     if {*PAIR} <= {*array.dims}:
         layers = [dim for dim in array.dims if dim not in PAIR]
-        weight = np.square(array).mean(PAIR).fillna(0)
+        weight = (array**2).mean(PAIR).fillna(0)
         if tests:
             weight = (result[tests[0]] <= _ALPHA).sum(PAIR) + weight / (2 * weight.max() or 1)
         place = {k: [int(v)] for k, v in dict(weight.argmax(layers) if layers else {}).items()}

@@ -107,7 +107,7 @@ def export(
         import networkx
 
         with replacing(target, overwrite) as temporary:
-            return networkx.write_graphml(network.graph(), temporary)  # type: ignore[no-any-return]
+            return networkx.write_graphml(network.graph(), temporary)
     if n_edges is not None:
         raise ValueError(
             f"n_edges is for one matrix, as in an .edge file. For {suffix}, give mask."

@@ -60,7 +60,8 @@ def in_memory(cohort: xr.Dataset) -> xr.Dataset:
         return cohort
     held = {name: np.empty(variable.shape, variable.dtype) for name, variable in lazy.items()}
     for row in range(cohort.sizes["subject"] if lazy else 0):
-        token = _kept_open.set(files := {})
+        files: dict[Path, Any] = {}
+        token = _kept_open.set(files)
         try:
             for name, variable in lazy.items():
                 held[name][row] = variable[row].values

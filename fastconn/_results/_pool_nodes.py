@@ -111,7 +111,8 @@ def pool_nodes(result: Any, regions: Any, *, mask: Any = None, progress: bool | 
             for name, mean in own_means.items():
                 where = {d: at.get(str(d), index) for d in means[name].dims if d in (*lead, *dims)}
                 means[name][where] = mean
-            counts[index, *np.ix_(*(at[dim] for dim in ends))] = n
+            cells: Any = (index, *np.ix_(*(at[dim] for dim in ends)))
+            counts[cells] = n
             advance(1)
 
     rest = given.drop_dims(dims)
@@ -121,7 +122,7 @@ def pool_nodes(result: Any, regions: Any, *, mask: Any = None, progress: bool | 
     attrs = with_warnings(given.attrs, warnings) | {"pooled_from": len(names[dims[-1]])}
     centres = _centres(given, pools, dims[-1], every[dims[-1]])
     counted = {"n_connections": count} if ends else {}
-    coords = {**rest.coords.variables, **every}
+    coords: dict[Any, Any] = {**rest.coords.variables, **every}
     pooled = new_result(variables | counted, coords, attrs, centres)
     if isinstance(result, xr.DataArray):
         return pooled.set_coords(list(counted))[next(iter(variables))].rename(result.name)

@@ -76,8 +76,8 @@ def _transform(
     *,
     default: str,
 ) -> TransformLike | None:
-    given = {"window": fft_window, "overlap": overlap, "bandwidth": bandwidth}
-    given |= {"adaptive": adaptive or None, "bands": _bands(bands)}  # type: ignore[dict-item]
+    given: dict[str, Any] = {"window": fft_window, "overlap": overlap, "bandwidth": bandwidth}
+    given |= {"adaptive": adaptive or None, "bands": _bands(bands)}
     settings = {name: value for name, value in given.items() if value is not None}
     name = choice("transform", transform or ("hilbert" if bands else default), TRANSFORMS)
     for setting in settings:

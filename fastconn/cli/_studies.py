@@ -1,5 +1,6 @@
 """The commands that turn recordings into people, and contacts or parcels into regions."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,7 +87,7 @@ def _write(result: Any, output: Path, overwrite: bool, quiet: bool, about: str) 
         print(f"Wrote {output}: {about}.")
 
 
-STUDY_COMMANDS = {
+STUDY_COMMANDS: dict[str, Callable[..., None]] = {
     "average-runs": average_runs_command,
     "pool-nodes": pool_nodes_command,
     "locate-contacts": locate_contacts_command,

@@ -36,7 +36,7 @@ def align(outlines: list[Outline], dim: Hashable) -> tuple[NDArray[Any], list[In
     for own in np.split(rank[slots], np.cumsum([len(own) for own in labels])[:-1]):
         places.append(np.full(len(first), -1))
         places[-1][own] = np.arange(len(own))
-        interleaved |= bool(len(own)) and np.ptp(own) >= len(own)
+        interleaved |= bool(len(own) and np.ptp(own) >= len(own))
     if interleaved and dim in ("time", "freq"):
         remedy = "times, or resample them to one rate" if dim == "time" else "freqs and window"
         warn(

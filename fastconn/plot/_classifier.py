@@ -99,7 +99,7 @@ def confidence(
 
 
 def _by_group(ax: Axes, values: Floats, groups: dict[str, Any]) -> None:
-    across = np.linspace(*(np.nanmean(values) + np.nanstd(values) * np.array([-3.2, 3.2])), 200)
+    across = np.nanmean(values) + np.nanstd(values) * np.linspace(-3.2, 3.2, 200)
     for index, (name, members) in enumerate(groups.items()):
         own, colour = pd.Series(values[members]).dropna(), canvas.COLOURS[index % 7]
         if own.std() > 0:

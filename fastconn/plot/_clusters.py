@@ -76,7 +76,9 @@ def clusters(
     figure = canvas.figure_of(canvas.axes(None, sum(widths), 4.1 * len(numbers)))
     figure.clear()
     figure.set_layout_engine("constrained")
-    for row, number in zip(np.ravel(figure.subfigures(len(numbers))), numbers, strict=True):
+    for row, number in zip(
+        figure.subfigures(len(numbers), squeeze=False).ravel(), numbers, strict=True
+    ):
         row.suptitle(canvas.plain(_heading(model, number)), fontweight="bold", x=0.01, ha="left")
         axes = row.subplots(1, len(panels), width_ratios=widths, squeeze=False)[0]
         for ax, (draw, _) in zip(axes, panels, strict=True):
@@ -116,7 +118,7 @@ def _where(model: xr.Dataset, number: int, ax: Axes) -> None:
         )
         return
     (dim,) = (dim for dim in size.dims if dim not in over)
-    shown = size.where(members.any(dim)).mean(over, keep_attrs=True)
+    shown = size.where(members.any([dim])).mean(over, keep_attrs=True)
     shown = shown.drop_vars([end for end in PAIR if end != dim], errors="ignore")
     own = shown[dim].values[members.any(over).values].astype(str).tolist()
     try:

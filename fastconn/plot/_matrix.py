@@ -136,9 +136,15 @@ def _mark_groups(
         blend = ax.get_yaxis_transform() if upright else ax.get_xaxis_transform()
         for side, colour, start, stop in grouping.runs(own):
             order = -1 if upright else 1
-            corner, size = (start - 0.5, -1.2 * thick)[::order], (stop - start, thick)[::order]
-            style = {"transform": blend, "clip_on": False, "in_layout": False, "lw": 0}
-            ax.add_artist(Rectangle(corner, *size, color=colour, **style))
+            x, y = (start - 0.5, -1.2 * thick)[::order]
+            size = (stop - start, thick)[::order]
+            style: dict[str, Any] = {
+                "transform": blend,
+                "clip_on": False,
+                "in_layout": False,
+                "lw": 0,
+            }
+            ax.add_artist(Rectangle((x, y), size[0], size[1], color=colour, **style))
             if start:
                 rule = ax.axhline if upright else ax.axvline
                 rule(start - 0.5, color="white", lw=0.6 if side == last else 2)

@@ -111,7 +111,8 @@ def node_map(
     owners = None
     if on_cortex or not views:
         owners = find_parcels(names, labels, subjects_dir)
-    cover, notes, shown = None, [], np.isfinite(values)
+    cover: Cover | None = None
+    notes, shown = [], np.isfinite(values)
     if owners is not None:
         cover = Parcels(owners)
         shown &= np.isin(np.arange(len(names)), list(owners.values()))

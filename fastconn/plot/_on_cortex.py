@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from .._core import Floats, Indices, Mask
@@ -169,7 +170,9 @@ def _arrange(views: Sequence[str], width: float, height: float) -> dict[tuple[st
     }
 
 
-def _colour(values: Floats, border: Mask | None, scale: Scale, side: str, seen: Image) -> Floats:
+def _colour(
+    values: Floats, border: Mask | None, scale: Scale, side: str, seen: Image
+) -> NDArray[np.uint8]:
     mesh, known = hemisphere(side), np.isfinite(values)
     sulcus = np.clip(0.5 + 25 * seen.at(mesh.curvature), 0, 1)
     wall = np.clip(8 * seen.at(mesh.blur @ (mesh.blur @ mesh.wall)) - 3.5, 0, 1)

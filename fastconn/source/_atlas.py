@@ -40,7 +40,7 @@ def labels_for(labels: Any, subject: str | None, subjects_dir: Folder) -> list[A
     if (shared := _folder(subjects_dir)) is None:
         raise ValueError(f"{need}. Give subjects_dir (--subjects-dir), or use mne.morph_labels.")
     for name in (owner, subject):
-        if not (sphere := shared / name / "surf" / "lh.sphere.reg").exists():
+        if not (sphere := shared / str(name) / "surf" / "lh.sphere.reg").exists():
             raise FileNotFoundError(f"{need}, but {sphere} does not exist.")
     return _morph(labels, owner, subject, shared)
 

@@ -121,7 +121,7 @@ def forward_on_template(info: Any, src: Any) -> Any:
 def standard_electrodes() -> dict[str, Floats]:
     """Return the 10-05 positions on fsaverage, in the head frame."""
     # MNE 1.13 added positions on fsaverage's own scalp, but none for the ears and mastoids.
-    found = {}
+    found: dict[str, Floats] = {}
     for kind in ["standard_1005", *{"fsaverage_1005"} & {*mne.channels.get_builtin_montages()}]:
         montage = montage_named(kind)
         info = mne.create_info(montage.ch_names, 1000, "eeg").set_montage(montage)

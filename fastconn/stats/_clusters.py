@@ -34,7 +34,7 @@ class Clusters:
         members = np.unique(lattice.clusters(signs.astype(np.int8)), return_inverse=True)[1]
         mass = np.bincount(members, weights[cells])
         order = np.argsort(-mass, kind="stable")
-        return cls(cells, np.argsort(order)[members], mass[order])
+        return cls(cells, np.argsort(order)[members], mass[order].astype(float))
 
     def paint(self, layout: Cells, values: Any, others: Any) -> Any:
         """Give the cells of each cluster its value."""

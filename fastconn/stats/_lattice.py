@@ -100,7 +100,7 @@ class Cells:
     def neighbours(self) -> NDArray[np.int32]:
         """Return ``(layers, sides)``: the next layer along each ordered dimension, or -1."""
         layers = np.arange(math.prod(self.layer_shape)).reshape(self.layer_shape)
-        sides = [np.empty((layers.size, 0))]
+        sides = [np.empty((layers.size, 0), np.int64)]
         for dim in (dim for dim in self.ordered_dims if self.array.sizes[dim] > 1):
             axis, ranks = self.layer_dims.index(dim), self.ranks(dim)
             padded = np.concatenate([layers, -np.ones_like(layers.take([0], axis))], axis)
@@ -111,7 +111,7 @@ class Cells:
     def pieces(self) -> Iterator[tuple[int, int, dict[Hashable, slice]]]:
         """Yield the first cell, the one after the last, and the place of a piece to `read`."""
         size = self.group.diagonal.size * math.prod(self.array.sizes[d] for d in self.row_dims)
-        room, steps = max(1, _VALUES_AT_ONCE // size), []
+        room, steps = max(1, _VALUES_AT_ONCE // size), list[int]()
         for length in reversed(self.layer_shape):
             steps.insert(0, min(length, max(1, room)))
             room //= length
@@ -141,7 +141,9 @@ class Cells:
             values = np.where(np.isfinite(values), values, back)
         return values
 
-    def spread(self, values: NDArray[Any], blank: float, dtype: DTypeLike = None) -> xr.Variable:
+    def spread(
+        self, values: NDArray[Any], blank: float, dtype: DTypeLike | None = None
+    ) -> xr.Variable:
         """Lay a value for each cell out as the measure is."""
         values = values.reshape(-1, self.n_edges)
         full = np.full((len(values), self.group.diagonal.size), blank, dtype or values.dtype)

@@ -128,8 +128,8 @@ class Fit:
         explained, floor = _squares(products), _ROUNDING * total
         pooled = residual = np.maximum(squares.sum(axis=0), floor)
         self.df[cells] = pattern.df
-        if pattern.weights is not None:
-            members = np.equal.outer(np.unique(groups := self.design.groups), groups)
+        if pattern.weights is not None and (groups := self.design.groups) is not None:
+            members = np.equal.outer(np.unique(groups), groups)
             parts = (members * pattern.weights) @ squares + floor
             residual, total = parts.sum(axis=0), pattern.weights @ np.square(y)
             self.df[cells] = 1 / (1 / (members @ pattern.freedom) @ np.square(parts / residual))

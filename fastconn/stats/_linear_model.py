@@ -137,7 +137,7 @@ def linear_model(
         advance = stack.enter_context(bar(progress, 2 + 8 * permuted, "Linear model"))
         fit = _fit(design, cells, variance, stack if permuted else None, advance)
         null = Null(fit, cells, correction, threshold, seed)
-        largest = np.empty(0)
+        largest: Floats = np.empty(0)
         if fit.store is not None:
             if (smallest := null.shuffles.smallest_p()) > alpha:
                 warn(

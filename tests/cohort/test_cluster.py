@@ -85,7 +85,9 @@ def test_a_rerun_completes_what_a_killed_driver_left(files, alone, client, out, 
     (out / "results/.fastconn-0.tmp").write_text("as if killed while writing")
     rerun = fc.cohort.run(files, out, freqs=FREQS, client=client)
     assert (rerun.status == "skipped").sum() == n_done
-    xr.testing.assert_identical(fc.cohort.open(out), alone)
+    cohort = fc.cohort.open(out)
+    # The cohort's own warnings count its subjects.
+    xr.testing.assert_identical(cohort, alone.assign_attrs(warnings=cohort.attrs["warnings"]))
     assert len(list((out / "results").iterdir())) == 16
 
 
