@@ -133,3 +133,28 @@ def test_what_64_cores_would_gain(table, monkeypatch, n_channels):
         "gain at most": f"{whole / (serial + max(busy.max(), python.sum())):.0f}x",
     }
     table("cores", row)
+
+
+def pooled_patients():
+    def run():
+        rng, folder = np.random.default_rng(0), Path(os.environ["FOLDER"])
+        regions = {}
+        for patient in map("P{}".format, range(59)):
+            names = [f"{patient}c{index}" for index in range(100)]
+            regions[patient] = dict(
+                zip(names, rng.integers(148, size=100).astype(str), strict=True)
+            )
+            np.save(folder / f"{patient}.npy", rng.standard_normal((100, 2000)))
+        names = {"names": {patient: list(own) for patient, own in regions.items()}}
+        options = {"freqs": [6], "ratios": [2, 4], "sfreq": 200, "per_subject": names}
+        fc.cohort.run(folder / "{participant}.npy", folder / "out", fc.cross_frequency, **options)
+        fc.stats.hubs(fc.pool_nodes(fc.cohort.open(folder / "out"), regions), "pac")
+
+    return run
+
+
+@pytest.mark.full
+def test_contacts_to_hubs(race, tmp_path, monkeypatch):
+    monkeypatch.setenv("FOLDER", str(tmp_path))
+    job = "59 patients x 100 contacts, all named differently, to hubs among 148 parcels, 2 cells"
+    assert race.alone(job, pooled_patients) < 1e9

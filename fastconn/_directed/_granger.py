@@ -41,7 +41,7 @@ class Granger:
         self.components.warn_of_rank(self.whiteners.any(axis=2).sum(axis=1))
         values = self._causality(lags, names != ["gc"], lambda n: advance(n / 2))
         self.values: Floats = values
-        if (singular := np.isnan(values).all(axis=2).any(axis=(0, 1))).any():
+        if (singular := np.any(np.isnan(values).all(axis=2), axis=(0, 1))).any():
             warn(
                 "The rank of these pairs is deficient, so their Granger causality is NaN: "
                 f"{self.components.named(self.pairs.ends[singular])}. One repeats the other, or "

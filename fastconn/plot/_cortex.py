@@ -96,7 +96,7 @@ def image(side: str, view: str) -> Image:
     order = np.lexsort((-triangles[face, :, 2].mean(axis=1), places))
     seen = order[np.diff(places[order], prepend=-1) > 0]
     covered = np.zeros((int(height), int(width)), bool)
-    np.put(covered, places[seen], True)
+    np.put(covered, places[seen].astype(np.int64), True)
     extent = np.column_stack([low, low + size / _PIXELS_PER_MM]).ravel()
     face, weights = face[seen], weights[seen].astype(np.float32)
     return Image(covered, extent, face, weights, mesh.faces[face], vertices, normals)
