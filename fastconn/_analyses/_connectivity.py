@@ -21,6 +21,9 @@ from ._spectra import tested_by
 from ._trials import Baseline, Task, samples_within
 from ._within_frequency import pooled
 
+# The ratio of their samples from which a window and its baseline differ by chance alone.
+_UNEVEN = 1.25
+
 
 @analysis("Connectivity", example={"freqs": [10, 20]})
 def connectivity(
@@ -30,6 +33,7 @@ def connectivity(
     *,
     transform: TransformLike = "morlet",
     by: str | None = None,
+    balance: bool = False,
     tmin: float | None = None,
     tmax: float | None = None,
     baseline: Baseline = None,
@@ -84,7 +88,7 @@ def connectivity(
     request = Request(freqs, measures, transform, n_cycles, step, reg, absolute)
     test, orthogonalize = Test.of(alpha, null, random_state), _symmetric(orthogonalize)
     tested_by(request.measures, test)
-    pooling = _Conditions(Task(by, tmin, tmax, baseline, remove_evoked))
+    pooling = _Conditions(Task(by, tmin, tmax, baseline, remove_evoked, balance))
     job = Job("connectivity", data, sfreq, picks, source, seeds, dtype, n_threads, progress)
     return pooled(job, pooling, request, test, orthogonalize).assign_attrs(
         orthogonalize=int(orthogonalize)
@@ -105,7 +109,7 @@ class _Conditions(Pooling):
             self.limits = start, stop
 
     def epochs(self) -> Indices:
-        return self.windows[0]
+        return min(self.windows, key=lambda own: np.diff(own).max())
 
     def pools(self, band: Filter, segments: Indices) -> Pools:
         if not (self.task.by or self.task.is_timed):
@@ -141,6 +145,20 @@ class _Conditions(Pooling):
         )
 
     def warn_of_few(self, request: Request, bands: list[Filter], n_samples: Indices) -> None:
+        biased = [
+            m.name for m in request.measures if m.range == (0, 1) and m.symmetry == "symmetric"
+        ]
+        if biased and n_samples.shape[2] > 1:
+            ratios = n_samples[..., 0] / np.maximum(1, n_samples[..., 1])
+            uneven = (n_samples.min(axis=2) > 1) & (
+                np.maximum(ratios, 1 / (ratios + 1e-9)) > _UNEVEN
+            )
+            if uneven.any():
+                warn(
+                    "The time window and the baseline hold unequal amounts of data, which alone "
+                    f"changes {listing(biased)}. Give both one length, equally far from the "
+                    "epochs' ends."
+                )
         transform, few = request.transform, n_samples[..., 0] < request.transform.few
         if few.any():
             labels = np.array(next(iter(self.trials.coords.values()), [""]))[few.any(axis=1)]

@@ -37,6 +37,7 @@ def event_related(
     times: ArrayLike | None = None,
     transform: TransformLike = "morlet",
     by: str | None = None,
+    balance: bool = False,
     baseline: Baseline = None,
     remove_evoked: bool = False,
     sfreq: float | None = None,
@@ -85,7 +86,9 @@ def event_related(
     (2, 3, 3, 3)
     """
     request = Request(freqs, measures, transform, n_cycles, step, reg, absolute)
-    instants = _Instants(Task(by, baseline=baseline, remove_evoked=remove_evoked), times)
+    instants = _Instants(
+        Task(by, baseline=baseline, remove_evoked=remove_evoked, balance=balance), times
+    )
     job = Job("event_related", epochs, sfreq, picks, source, seeds, dtype, n_threads, progress)
     return pooled(job, instants, request)
 
@@ -111,7 +114,8 @@ class _Instants(Pooling):
         if len(recording.epochs) < 2:
             raise ValueError(
                 "event_related compares epochs, but data has only one, in which every pair would "
-                "seem perfectly coupled. Give at least two epochs, or use time_resolved."
+                "seem perfectly coupled. Cut it with mne.Epochs; or use time_resolved, or "
+                "connectivity with by, tmin and tmax."
             )
         super().open(recording)
 
@@ -174,6 +178,11 @@ class _Instants(Pooling):
         )
 
     def warn_of_few(self, request: Request, bands: list[Filter], n_samples: Indices) -> None:
+        if self.asked is None and len(self.offsets) == 1 and isinstance(bands[0], Bin):
+            warn(
+                "The window fills the epochs, so there is one time. Give the transform a shorter "
+                "one."
+            )
         if (most := n_samples.max(axis=(1, 2)).min()) < _FEW_EPOCHS:
             whose = " of a condition" * bool(self.task.by)
             warn(f"With {most} epochs{whose}, coupling across them is mostly chance.")

@@ -71,17 +71,10 @@ def granger(
         Any of gc, gc_tr, trgc, pdc, gpdc and dtf.
     order : int | "aic" | "bic"
         How many samples the model looks back, or the criterion that chooses up to 40.
-    groups : dict | DataFrame | path, optional
-        Groups of channels, or of a source model's nodes, which become the nodes: from each name
-        to its members, or a table with the columns channel and group.
-    n_components : int
-        A larger group, or a parcel of the source model, is kept as this many principal components.
     transform : str | Fourier | Multitaper
         How windows become spectra: a transform, or its name in lower case.
     alpha : float, optional
         Test each value at this level, against surrogates of its own.
-    n_surrogates : int, optional
-        By default 200, or 2 / alpha if that is more.
 
     Returns
     -------

@@ -40,6 +40,8 @@ tmin, tmax : float, optional
 baseline : (float, float), optional
     Its start and end, in seconds. It adds ``<measure>_change``, the value less that of the
     baseline, and ``power_change`` in dB.
+balance : bool
+    Whether to use the same amount of each condition: evenly spread trials, or the first seconds.
 remove_evoked : bool
     Whether to subtract the mean of the epochs first, for each condition. Induced coupling is left.
 reg : float
@@ -58,6 +60,13 @@ null : "pooled" | "pairwise" | "pooled_any_lag"
     One threshold for all pairs of a band, or one from each pair's own spectra. The pooled one
     is too lax for strongly rhythmic nodes. "pooled_any_lag" ignores the borders of epochs, as
     the rule of Siebenhühner et al. does, and is too lax for short ones.
+n_surrogates : int, optional
+    By default 200, or 2 / alpha if that is more.
+groups : dict | DataFrame | path, optional
+    Groups of channels, or of a source model's nodes, which become the nodes: from each name
+    to its members, or a table with the columns channel and group.
+n_components : int
+    A larger group, or a parcel of the source model, is kept as this many principal components.
 random_state : int | numpy.random.Generator, optional
     The seed of the surrogates. The result records the one that was used.
 dtype : "float32" | "float64"

@@ -243,6 +243,7 @@ class Job:
             "n_epochs": n_epochs if len(recording.epochs) > 1 else None,
             "reference": recording.reference,
             "reject": recording.reject,
+            "limited_from": recording.limited_from,
             "n_glitches": len(glitches),
             "glitch_times": list(glitches) or None,
         }

@@ -50,8 +50,6 @@ def symbolic_information(
         Whether to low-pass each segment at sfreq / (kernel tau) first.
     alpha : float, optional
         Test each value at this level, against surrogates of its own.
-    n_surrogates : int, optional
-        By default 200, or 2 / alpha if that is more.
 
     Returns
     -------

@@ -46,8 +46,6 @@ def transfer_entropy(
         The bins of phase. Scott's rule, which None also chooses, is common but strongly biased.
     alpha : float, optional
         Test each value at this level, against surrogates of its own.
-    n_surrogates : int, optional
-        By default 200, or 2 / alpha if that is more.
 
     Returns
     -------

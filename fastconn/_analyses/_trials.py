@@ -1,16 +1,19 @@
 """Task studies: conditions, time windows, baselines and the evoked response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._core import PANEL, Floats, Indices
+from .._core import PANEL, Floats, Indices, Mask
 from .._recordings import Recording, Signals, intervals
 from .._runtime import listing, number, suggestion, switch
 from .._transforms import Bin, Filter, Grid
 
 Baseline = tuple[float, float] | None
+
+# The share of a trial that must be clean for it to be among the balanced ones.
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,15 @@ class Trials:
     def n_conditions(self) -> int:
         return int(self.conditions.max()) + 1
 
+    def take(self, rows: Indices | Mask) -> "Trials":
+        return Trials(
+            self.spans[rows],
+            self.bounds[rows],
+            self.zeros[rows],
+            self.conditions[rows],
+            self.coords,
+        )
+
 
 class Task:
     """The user's choices, checked. It knows no recording."""
@@ -41,12 +53,16 @@ class Task:
         tmax: float | None = None,
         baseline: Baseline = None,
         remove_evoked: bool = False,
+        balance: bool = False,
     ) -> None:
         if not isinstance(by, str | None):
             raise TypeError(f"by must be 'event', 'epoch' or a column of the metadata, not {by!r}.")
         if baseline is not None and np.shape(baseline) != (2,):
             raise TypeError(f"baseline must be (start, stop) in seconds, not {baseline!r}.")
         self.by, self.remove_evoked = by, switch("remove_evoked", remove_evoked)
+        self.balance = switch("balance", balance)
+        if self.balance and by in (None, "epoch"):
+            raise ValueError("balance evens out conditions, so it needs by='event' or a column.")
         self.window = _limits("tmin and tmax", tmin, tmax)
         self.baseline = None if baseline is None else _limits("baseline", *baseline)
 
@@ -56,9 +72,11 @@ class Task:
 
     def describe(self) -> dict[str, Any]:
         given = {"by": self.by, "tmin": self.window[0], "tmax": self.window[1]}
-        return {name: value for name, value in given.items() if value is not None} | (
-            {"remove_evoked": 1} if self.remove_evoked else {}
-        )
+        given |= {
+            "remove_evoked": int(self.remove_evoked) or None,
+            "balance": int(self.balance) or None,
+        }
+        return {name: value for name, value in given.items() if value is not None}
 
     def trials(self, recording: Recording) -> Trials:
         if self.remove_evoked and np.ptp(intervals.lengths(recording.epochs)):
@@ -68,6 +86,7 @@ class Task:
             if self.by and not recording.epoched
             else self._epochs(recording)
         )
+        found = self._balanced(found, recording) if self.balance else found
         if self.remove_evoked and not (recording.epoched and min(map(len, self._alike(found))) > 1):
             raise ValueError(
                 "remove_evoked subtracts the mean of the epochs, and needs at least two of each "
@@ -85,12 +104,33 @@ class Task:
             found[:, 1] = np.round(trials.zeros + stop * sfreq) + 1
         found = found.clip(trials.bounds[:, :1], trials.bounds[:, 1:])
         if intervals.lengths(found).max() < 2:
-            first, last = (trials.spans[0] - [0, 1] - trials.zeros[0]) / sfreq
+            first, last = (trials.bounds[0] - [0, 1] - trials.zeros[0]) / sfreq
             raise ValueError(
                 f"The {'baseline' if baseline else 'time window'} holds no signal, which lasts "
                 f"from {first:.4g} to {last:.4g} s. Give its start and its end, in seconds."
             )
         return found
+
+    def clean_samples(self, trials: Trials, segments: Indices, sfreq: float) -> Indices:
+        """Return how many of each trial's samples in the time window are clean."""
+        return np.diff(intervals.count_before(segments, self.windows(trials, sfreq)))[:, 0]
+
+    def _balanced(self, trials: Trials, recording: Recording) -> Trials:
+        """Keep as many whole trials as the rarest condition has, or as much of each's stretches."""
+        clean, spans = self.clean_samples(trials, recording.spans, recording.sfreq), trials.spans
+        own = [np.flatnonzero(trials.conditions == c) for c in range(trials.n_conditions)]
+        if recording.epoched or self.is_timed:
+            own = [rows[clean[rows] >= _MOSTLY * clean[rows].max()] for rows in own]
+            n = min(map(len, own))
+            own = [rows[np.linspace(0, len(rows) - 1, n).round().astype(int)] for rows in own]
+            return trials.take(np.sort(np.concatenate(own)))
+        least, spans = min(clean[rows].sum() for rows in own), spans.copy()
+        for rows in own:
+            wanted = (least - np.cumsum(clean[rows]) + clean[rows]).clip(0, clean[rows])
+            before = intervals.count_before(recording.spans, spans[rows, 0])
+            stops = intervals.end_after(recording.spans, before + wanted)
+            spans[rows, 1] = np.where(wanted > 0, stops, spans[rows, 0])
+        return replace(trials, spans=spans, bounds=spans).take(intervals.lengths(spans) > 0)
 
     def prepare(self, signals: Signals, trials: Trials) -> None:
         """Subtract each condition's evoked response from the working copy, if that is wanted."""

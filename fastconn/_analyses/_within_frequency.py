@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._core import Indices, Mask
 from .._nulls import Test
+from .._results import CONDITION_AMOUNT
 from .._runtime import warn
 from .._transforms import Bin, Filter, Morlet, Span
 from ._filling import fill, held_bytes, n_tapers_of
@@ -61,6 +62,10 @@ def pooled(
         spectra.keep((lead, next(iter(coords)), timed), pooling.baseline)
 
     coords |= pooling.trials.coords
+    if lead == "condition":
+        clean = pooling.task.clean_samples(pooling.trials, job.segments, job.sfreq)
+        seconds = np.bincount(pooling.trials.conditions, clean) / job.sfreq
+        coords[CONDITION_AMOUNT] = (lead, seconds, {"units": "s"})
     coords |= {"time": ("time", pooling.times, {"units": "s"})} if timed else {}
     settings = request.describe(bands) | pooling.describe() | (test.describe() if test else {})
     result = job.result(coords, **settings)

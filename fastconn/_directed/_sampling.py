@@ -33,18 +33,19 @@ def warn_of_sampling(signals: Signals, order: int, lowpass: float | None) -> Non
     """`lowpass` is what the recording says of itself. The samples are asked as well."""
     nyquist, edge, slow_share = signals.sfreq / 2, *_content(signals)
     edge = min(edge * nyquist, lowpass or nyquist)
+    how = "with resample in open_recording or a cohort, or with --resample"
     if edge < _LOW * nyquist:
         warn(
             f"The signals are low-passed or oversampled: they hold little above {edge:.3g} Hz, but "
             f"are sampled at {signals.sfreq:g} Hz. An autoregressive model then fits the filter, "
-            f"and may find flows that are not there. Resample to about {2 * edge:.3g} Hz, in place "
-            "of filtering."
+            f"and may find flows that are not there. Resample to about {2 * edge:.3g} Hz or less, "
+            f"{how}."
         )
     elif signals.sfreq > _FAST and order / signals.sfreq < _SHORT_MEMORY and slow_share > 0.8:
         warn(
             f"The signals are oversampled: at {signals.sfreq:g} Hz, order {order} looks back only "
             f"{1000 * order / signals.sfreq:.3g} ms, too little for their rhythms. Resample to 100 "
-            "to 250 Hz, or raise order."
+            f"to 250 Hz, {how}; or raise order."
         )
 
 

@@ -112,12 +112,25 @@ MEASURES: Mapping[str, MeasureInfo] = MappingProxyType(
 )
 
 
+_ELSEWHERE = {
+    "granger": "gc gc_tr trgc pdc gpdc dtf",
+    "multivariate": "mim mic cacoh",
+    "phase_slope": "psi",
+    "symbolic_information": "wsmi",
+    "transfer_entropy": "pte dpte",
+    "comodulogram": "tort mvl ozkurt ndpac glm gcpac",
+}
+
+
 def look_up(measures: str | Iterable[str], reg: float = 0, absolute: bool = False) -> list[Measure]:
     if not isinstance(measures, Iterable):
         raise TypeError(f"measures must be a name or a list of names, not {measures!r}.")
     names = [measures] if isinstance(measures, str) else list(measures)
     if not names:
         raise ValueError(f"measures is empty. Choose from: {', '.join(TABLE)}.")
+    for name in (name for name in names if isinstance(name, str)):
+        if home := next((k for k, own in _ELSEWHERE.items() if name in own.split()), None):
+            raise ValueError(f"{name} has an analysis of its own: {home}.")
     rows = [TABLE[name] for name in dict.fromkeys(choice("measure", n, TABLE) for n in names)]
     given = {"reg": between("reg", reg, 0), "absolute": int(switch("absolute", absolute))}
     return [_set(row, given, every=len(rows) == len(TABLE)) for row in rows]

@@ -14,7 +14,7 @@ def spread_epochs(recording: Recording, n_epochs: int) -> Recording:
     """Keep so many epochs, evenly spread; among the uncut ones, if there are enough."""
     if not recording.epoched:
         raise ValueError("n_epochs needs epochs, but the recording is continuous. Give duration.")
-    recording = _settled(recording, scan(recording, glitches=bool(recording.reject), keep=False))
+    recording = settled(recording, scan(recording, glitches=bool(recording.reject), keep=False))
     clean = np.bincount(
         recording.epoch_of(recording.spans[:, 0]),
         intervals.lengths(recording.spans),
@@ -47,10 +47,10 @@ def first_seconds(recording: Recording, duration: float) -> Recording:
             f"duration is {duration:g} s, but only {clean / recording.sfreq:.6g} s are clean."
         )
     stop = _first(replace(part, spans=found.segments), wanted).spans[-1, 1]
-    return _first(_settled(part, found, stop), wanted)
+    return _first(settled(part, found, stop), wanted)
 
 
-def _settled(recording: Recording, found: Scan, stop: float = math.inf) -> Recording:
+def settled(recording: Recording, found: Scan, stop: float = math.inf) -> Recording:
     """Make the cuts that reading has shown, so that an analysis finds no further ones."""
     found.report(recording, stop)
     rejected, starts = recording.rejected, found.glitches.spans[:, 0]

@@ -65,7 +65,8 @@ def checked_default(nodes: Nodes, rows: Indices) -> Indices:
     if nodes.types is not None and (doubtful := not_brain(nodes.take(rows).names)):
         warn(
             f"By their names, {listing(doubtful, most=40)} are not brain channels, but they "
-            "are typed as such and become nodes. Leave them out with picks, or set their types."
+            "are typed as such and become nodes. Leave them out with picks or exclude, or set "
+            "their types."
         )
     return rows
 

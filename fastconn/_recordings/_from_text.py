@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._runtime import choice, warn
-from .._tables import decimal_mark, decode, is_number
+from .._tables import as_number, decimal_mark, decode, is_number
 from ._clocks import unit_in
 from ._from_arrays import Samples
 from ._from_tables import Timing, from_frame
@@ -73,9 +73,12 @@ def read_text(
         table = table.set_index(0).rename_axis(None)
     elif names is not None:
         table.columns = names + [f"Unnamed: {i}" for i in range(len(names), table.shape[1])]
-        # One stray word makes pandas leave a whole column as text.
-        for place in (i for i, kind in enumerate(table.dtypes) if mark == "," and kind.kind == "O"):
-            table.isetitem(place, table.iloc[:, place].str.replace(",", "."))
+    # One stray word, or one typographic minus, makes pandas leave a whole column as text.
+    for place in (index for index, kind in enumerate(table.dtypes) if kind.kind == "O"):
+        if (words := table.iloc[:, place].dropna()).iloc[:_LINES_TO_TELL].map(
+            is_number
+        ).mean() > 0.5:
+            table.isetitem(place, words.map(lambda cell: as_number(cell, mark)).astype(float))
     if any(line == lines[first - 1] for line in body) and first:
         warn(f"{path.name} repeats its header, so it seems to be several recordings joined.")
     return from_frame(table, Timing(sfreq, time, time_unit or unit))
@@ -116,7 +119,7 @@ def _is_samples(line: str, sep: str, share: float, width: int) -> bool:
 def _header(lines: list[str], sep: str, width: int) -> tuple[list[str] | None, str | None]:
     """Return the columns' names, and the unit of time if a line of units follows them."""
     rows, unit = [_cells(line.lstrip("#% "), sep) for line in lines], None
-    if len(rows) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in rows[-1]) >= width:
+    if len(rows) > 1 and len(rows[-2]) >= width and _holds_units(rows[-1]):
         unit = next(filter(None, map(unit_in, rows.pop())), None)
     for line, row in reversed(list(zip(lines, rows, strict=False))):
         commented = _COMMENT.match(line)
@@ -134,6 +137,14 @@ def _header(lines: list[str], sep: str, width: int) -> tuple[list[str] | None, s
                 "them. Or else name the separator as sep."
             )
     return None, unit
+
+
+def _holds_units(row: list[str]) -> bool:
+    """Unlike names, units repeat."""
+    filled = [cell for cell in row if cell]
+    return 2 * max(
+        sum(bool(_UNIT.fullmatch(cell)) for cell in filled), len(filled) - len(set(filled)) + 1
+    ) > len(filled)
 
 
 def _thousands(rows: list[list[str]], mark: str) -> str | None:

@@ -62,6 +62,8 @@ def _samples(data: Any) -> Samples:
     items = data if several else [data]
     if items and all(map(is_source_estimate, items)):
         return from_source_estimates(items, several)
+    if several and items and all(isinstance(item, str | os.PathLike) for item in items):
+        raise TypeError("data is a list of files. For several recordings, use fastconn.cohort.run.")
     for kind in {type(item) for item in items}:
         family = {base.__name__ for base in kind.__mro__ if base.__module__.startswith("mne")}
         for base, name in [("BaseRaw", "raws"), ("BaseEpochs", "epochs")]:

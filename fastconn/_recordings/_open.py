@@ -18,6 +18,7 @@ from ._names import match_names, not_brain
 from ._picks import Picks, as_array, select
 from ._recording import Channels, Nodes, Recording
 from ._references import average, bipolar
+from ._resampling import resampled
 
 #: Whatever `open_recording` takes. MNE's classes carry no type information.
 Data = Any
@@ -35,6 +36,7 @@ def open_recording(
     frame: str | None = None,
     reference: str | None = None,
     reject: str | None = None,
+    resample: float | None = None,
     duration: float | None = None,
     n_epochs: int | None = None,
     exclude: Sequence[str] | str = (),
@@ -44,7 +46,7 @@ def open_recording(
 
     Every analysis takes the result as its `data`. The steps apply in the order of the parameters,
     except that `picks` chooses among the referenced channels. Samples stay where they are, and
-    only `duration` and `n_epochs` look at them.
+    only `resample`, `duration` and `n_epochs` look at them.
 
     Parameters
     ----------
@@ -67,6 +69,8 @@ def open_recording(
         ``"A1-A2"``, join neighbours on a shaft, or on the longitudinal chains of scalp EEG.
     reject : "auto", optional
         Cut out glitches: the few samples that hold much of a channel's power.
+    resample : float, optional
+        A lower rate, in Hz. Each clean segment is filtered alone.
     duration : float, optional
         Use only the first so many clean seconds. Too few are an error.
     n_epochs : int, optional
@@ -104,6 +108,11 @@ def open_recording(
         recording = replace(
             recording, reference=reference or recording.reference, reject=reject or recording.reject
         )
+        if resample is not None:
+            recording = resampled(recording, positive("resample", resample))
+        if n_epochs is not None or duration is not None:
+            whole = recording.limited_from or recording.n_times / recording.sfreq
+            recording = replace(recording, limited_from=whole)
         if n_epochs is not None:
             recording = spread_epochs(recording, int(n_epochs))
         if duration is not None:
@@ -118,7 +127,7 @@ RECORDING_KEYWORDS = tuple(inspect.signature(open_recording).parameters)[1:-1]
 def check_recording_options(**options: Any) -> None:
     """Refuse what would fail for any recording."""
     given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() & {"sfreq", "duration"}:
+    for name in given.keys() & {"sfreq", "duration", "resample"}:
         positive(name, given[name])
     count("n_epochs", given.get("n_epochs", 1))
     choice("reference", given.get("reference", "average"), _REFERENCES)

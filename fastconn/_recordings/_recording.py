@@ -122,6 +122,8 @@ class Recording:
     reject: str | None = None
     #: The seconds at which glitches were cut from `spans`, once they have been looked for.
     rejected: tuple[float, ...] | None = None
+    #: The seconds that there were, if only a set amount of them is used.
+    limited_from: float | None = None
     #: What was said while it was opened.
     warnings: tuple[str, ...] = ()
 

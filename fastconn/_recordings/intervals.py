@@ -45,3 +45,17 @@ def merged(segments: Indices, gap: float = 0) -> Indices:
 def covered(samples: Indices, segments: Indices) -> Mask:
     starts, stops = np.sort(segments, axis=0).T
     return np.searchsorted(starts, samples, "right") > np.searchsorted(stops, samples, "right")
+
+
+def count_before(segments: Indices, samples: Indices) -> Indices:
+    """Return how many samples of the sorted segments lie before each."""
+    own = np.maximum(0, segments[:, 0].searchsorted(samples, "right") - 1)
+    within = (samples - segments[own, 0]).clip(0, lengths(segments)[own])
+    return end_to_end(lengths(segments))[own, 0] + within
+
+
+def end_after(segments: Indices, counts: Indices) -> Indices:
+    """Return where so many of their samples have passed."""
+    totals = np.cumsum(lengths(segments))
+    own = totals.searchsorted(counts)
+    return segments[own, 1] - (totals[own] - counts)

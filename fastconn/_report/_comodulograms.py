@@ -14,6 +14,7 @@ from ._facts import Facts
 from ._parts import Picture, picture, pictures_for
 
 _GRID = ("freq", "high_freq")
+_MOST_NODES = 4
 _WAVEFORM = (
     " A sharp or non-sinusoidal slow rhythm gives a peak too, without any fast one: look at the "
     "waveform with peak_locked."
@@ -40,9 +41,12 @@ def _comodulograms(chosen: Selection, facts: Facts) -> Iterator[Picture]:
         cell = _labels(pooled, list(_GRID))
         caption = "Every pair, where the mean is highest. The seed has the slow rhythm."
         yield picture(plot.matrix(result, measure, **cell), caption)
-    if chosen.size("node") * chosen.size("target") > 1:
+    if 1 < chosen.size("node") <= _MOST_NODES:
+        for node in chosen.names("node"):
+            yield picture(plot.comodulogram(result, measure, node=node), f"Node {node}.")
+    elif chosen.size("node") * chosen.size("target") > 1:
         ends = {dim: label for dim, label in peak.items() if dim not in _GRID}
-        caption = "Where coupling is highest. It is ranked, not tested: noise has its highest too."
+        caption = "Where coupling is highest. Noise has its highest too."
         yield picture(plot.comodulogram(result, measure, **ends), caption)
     if "amplitude_by_phase" in result:
         caption = "The fast amplitude over two slow cycles, where coupling is highest."

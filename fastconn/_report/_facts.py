@@ -149,7 +149,13 @@ class Facts:
         for heading, name, form, unit in (
             *[("Channels", "n_channels", ",.0f", "")] * ("source_method" in self.attrs),
             ("Sampling rate", "sfreq", ".6g", " Hz"),
-            ("Recorded", "duration", ",.1f", " s"),
+            ("Recorded", "limited_from", ",.1f", " s"),
+            (
+                "Taken" if self.numbers("limited_from") is not None else "Recorded",
+                "duration",
+                ",.1f",
+                " s",
+            ),
             ("Used", "clean_duration", ",.1f", " s"),
             ("Epochs", "n_epochs", ",.0f", ""),
             ("Clean segments", "n_segments", ",.0f", ""),

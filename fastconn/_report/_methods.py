@@ -29,6 +29,11 @@ def methods(facts: Facts) -> str:
     return " ".join(sentence for step in steps for sentence in step(facts))
 
 
+def origin_methods(facts: Facts) -> str:
+    """Return what the attributes alone tell of how values were computed."""
+    return " ".join(text for step in (transform_methods, _sources) for text in step(facts))
+
+
 def _data(facts: Facts) -> list[str]:
     version = facts.attrs.get("fastconn_version")
     whose = f" in each of {facts.result.sizes['subject']} recordings" if facts.is_cohort else ""
@@ -50,9 +55,22 @@ def _data(facts: Facts) -> list[str]:
         if np.nansum(whole - clean) > 0:
             text += (
                 f", of which {span(clean, ',.1f')} s remained after cutting out stretches that "
-                "were annotated as bad, not finite, or constant in all channels"
+                f"were {'glitches, ' * bool(facts.attrs.get('reject'))}annotated as bad, not "
+                "finite, or constant in all channels"
             )
         found.append(text + ".")
+    if (recorded := facts.numbers("limited_from")) is not None:
+        found.append(
+            f"That was a set amount, of recordings that lasted {span(recorded, ',.1f')} s."
+        )
+    if facts.attrs.get("reject") and (glitches := facts.numbers("n_glitches")) is not None:
+        found.append(
+            f"Glitches were found and cut out automatically ({span(glitches)} a recording)."
+        )
+    if reference := facts.attrs.get("reference"):
+        found.append(f"The reference was {reference}.")
+    if facts.attrs.get("balance"):
+        found.append("Each condition gave the same amount of data.")
     return found
 
 
@@ -69,6 +87,8 @@ def _sources(facts: Facts) -> list[str]:
             + f", regularised by {100 * attrs['source_reg']:g}% of its mean eigenvalue. Where the "
             "orientation was free, that of maximal power was taken."
         )
+        if attrs.get("source_parcels"):
+            found.append("Each parcel's filters were averaged, with their signs aligned.")
     elif "source_lambda2" in attrs:
         fidelity = attrs.get("source_weighting") == "fidelity"
         found.append(

@@ -41,6 +41,18 @@ def recording_methods(cohort: xr.Dataset) -> str:
         return ""
 
 
+def _origin(model: xr.Dataset) -> str:
+    from ._facts import Facts
+    from ._methods import origin_methods
+
+    like = model[["effect"]].assign_attrs(model.attrs.get("computed_with", {}))
+    like["effect"].attrs = {"measure": model.attrs["measure"], "kind": "value"}
+    try:
+        return origin_methods(Facts(like, None))
+    except ValueError:
+        return ""
+
+
 def model_methods(models: list[xr.Dataset]) -> tuple[str, list[str]]:
     """Return the paragraph, and its references."""
     attrs = models[0].attrs
@@ -49,7 +61,7 @@ def model_methods(models: list[xr.Dataset]) -> tuple[str, list[str]]:
     dims = [_NOUNS.get(str(d), str(d)) for d in models[0]["statistic"].dims if d not in _SPATIAL]
     where = joined([unit] * (len(dims) < models[0]["statistic"].ndim) + dims)
     sentences = [
-        attrs.get("recording_methods", ""),
+        attrs.get("recording_methods") or _origin(models[0]),
         f"A linear model ({attrs['formula']}) of {names} was fitted"
         + f" at each {where}" * bool(where)
         + f", in {attrs['n_people']} people, with fastconn {attrs['fastconn_version']}.",

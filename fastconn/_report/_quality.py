@@ -98,7 +98,9 @@ def _power(power: xr.DataArray) -> Floats:
 def _draw(columns: list[_Column], names: list[str], facts: Facts) -> Figure:
     figure = Figure(figsize=(2.8 * max(len(columns), 3), 3), layout="constrained")
     place = np.zeros(len(names))
-    for index, select in enumerate(groups := facts.groups.values()):
+    # Conditions within recordings do not sort the recordings.
+    groups = facts.groups if facts.by and facts.result[facts.by].dims == ("subject",) else {"": {}}
+    for index, select in enumerate(groups.values()):
         for name, value in select.items():
             place[facts.result[name].values == value] = index
     # The golden ratio spreads any number of dots evenly.
@@ -111,7 +113,7 @@ def _draw(columns: list[_Column], names: list[str], facts: Facts) -> Figure:
             where = across[row], column.values[row]
             style = {"textcoords": "offset points", "fontsize": 7, "parse_math": False}
             ax.annotate(names[row][:24], where, (4, 2), **style)
-        ax.set_xticks(range(len(groups)), list(facts.groups), parse_math=False)
+        ax.set_xticks(range(len(groups)), list(groups), parse_math=False)
         ax.set(title=column.heading, xlim=(-0.6, len(groups) - 0.4))
         ax.locator_params(axis="y", integer=True, min_n_ticks=1)
         ax.spines[["top", "right"]].set_visible(False)

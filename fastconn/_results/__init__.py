@@ -15,6 +15,7 @@ from ._network import to_networkx
 from ._nodes import node_coords, nodes_of, with_nodes
 from ._people import (
     AMOUNT,
+    CONDITION_AMOUNT,
     amounts_of,
     as_text,
     check_amounts,
@@ -26,7 +27,7 @@ from ._people import (
 from ._pool_nodes import OWN_NODES, pool_nodes
 from ._positions import Positions, distances, locate, place_nodes
 from ._quantity import QUANTITIES, Direction, Quantity
-from ._regions import REGIONS, bare_name, hemisphere_of, is_medial_wall, region_of
+from ._regions import REGIONS, bare_name, hemisphere_of, is_medial_wall, lobe_of, region_of
 from ._selection import AnyResult, Keep, Selection, headcount
 from ._to_mne import to_mne
 from ._to_table import save_table, to_table

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core import Indices
-from .._runtime import bar, choice, collect_warnings, listing, repeated, require_memory
+from .._runtime import bar, choice, collect_warnings, listing, repeated, require_memory, warn
 from ._averaging import as_dataset, blank_mean, mean_of, terms_of, warn_of_p_values, with_warnings
 from ._build import new_result
 from ._people import AMOUNT, people_of
@@ -79,6 +79,13 @@ def average_runs(
                 means[name][{"subject": index}] = mean_of(total, known.sum(axis), quantity)
             advance(1)
     with collect_warnings() as warnings:
+        kinds = runs.coords.get("condition")
+        per_run = kinds is not None and kinds.dims == ("subject",)
+        if per_run and any(len({*runs.condition.values[rows]}) > 1 for rows in members.values()):
+            warn(
+                "A person's conditions were averaged together. To keep them apart, average by "
+                "participant and condition."
+            )
         if len(members) < runs.sizes["subject"]:
             warn_of_p_values(quantities, "Average the runs first, and test the means.")
 

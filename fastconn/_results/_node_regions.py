@@ -12,6 +12,7 @@ from .._recordings import match_names
 from .._runtime import as_path, listing, repeated, suggestion
 from .._tables import SUBJECT_COLUMNS, as_positions, find_column
 from ._people import as_text, own_key
+from ._regions import lobe_of
 
 #: From a node's name to its region's, which is empty if it has none.
 Regions = dict[str, str]
@@ -21,6 +22,13 @@ def regions_of(
     given: Any, result: xr.Dataset, nodes: list[str], subjects: list[tuple[str, str]]
 ) -> list[Regions]:
     """Return a table for each of the `subjects`, which come with their people."""
+    by_name = (
+        isinstance(given, str)
+        and given == "lobe"
+        and not {given, f"target_{given}"} & {*result.coords}
+    )
+    if by_name and any(map(lobe_of, nodes)):
+        given = {name: lobe_of(name) for name in nodes}
     if isinstance(given, str) and not as_path(given).suffix:
         known = [str(name) for name in result.coords]
         if not (found := [name for name in (given, f"target_{given}") if name in known]):

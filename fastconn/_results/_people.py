@@ -16,6 +16,11 @@ Subjects = xr.Dataset | xr.DataArray
 
 #: The coordinate that says how much data each subject gave, in seconds.
 AMOUNT = "clean_duration"
+#: The same of each condition within a recording.
+CONDITION_AMOUNT = "condition_duration"
+# Debiased measures are right on average, but their chance values are skewed, and scale with the
+# amount. Tests are misled where that differs by more than this factor.
+_SKEWED, _UNEVEN = ("ppc", "wpli2_debiased", "pli2_unbiased"), 1.5
 # A tenth more data lowers the bias by a twentieth.
 _NEGLIGIBLE = np.log(1.1)
 
@@ -101,7 +106,7 @@ def amounts_of(*groups: Subjects) -> Floats:
     """Return the clean seconds of each subject, group after group. NaN where it is not known."""
     found = []
     for group in groups:
-        seconds = group.coords[AMOUNT] if AMOUNT in group.coords else xr.DataArray(np.nan)
+        seconds = group.coords.get(CONDITION_AMOUNT, group.coords.get(AMOUNT, xr.DataArray(np.nan)))
         seconds = seconds.mean([dim for dim in seconds.dims if dim != "subject"])
         found.append(np.broadcast_to(seconds.values, group.sizes.get("subject", 1)))
     return np.concatenate(found).astype(float)
@@ -121,22 +126,27 @@ def check_amounts(
     names the person behind each.
     """
     quantities = [Quantity.named(m) if isinstance(m, str) else m for m in measures]
-    if not (biased := [q.measure or q.long_name for q in quantities if _is_biased(q)]):
-        return
     table = pd.DataFrame({"seconds": seconds, "by": np.asarray(by)})
     table["person"] = 0 if within is None else np.asarray(within)
     table = table[(table["seconds"] > 0) & table["by"].notna() & (table["by"] != "")]
-    if table["by"].nunique() < 2 or not _goes_with(table):
+    medians = table.groupby("by", sort=False)["seconds"].median()
+    uneven = medians.max() > _UNEVEN * medians.min()
+    biased = [
+        q.measure or q.long_name
+        for q in quantities
+        if _is_biased(q) or (uneven and q.measure.removesuffix("_change") in _SKEWED)
+    ]
+    if not biased or len(medians) < 2 or not _goes_with(table):
         return
     if table["by"].nunique() <= 4 or not pd.api.types.is_numeric_dtype(table["by"]):
-        medians = table.groupby("by", sort=False)["seconds"].median()
         found = f"medians of {listing(f'{median:.3g}' for median in medians)} s"
     else:
         found = f"from {table['seconds'].min():.3g} to {table['seconds'].max():.3g} s"
+    debiased = "" if uneven else "use a debiased measure such as wpli2_debiased or ppc, "
     warn(
         f"The amount of clean data goes with {what} ({found}), and that alone moves "
         f"{listing(dict.fromkeys(biased))}. Equalize the cohort (equalize=True, or --equalize), "
-        f"use a debiased measure such as wpli2_debiased or ppc, or make {AMOUNT} a covariate."
+        f"{debiased}or make {AMOUNT} a covariate."
     )
 
 

@@ -63,6 +63,12 @@ def region_of(name: str) -> str:
     )
 
 
+def lobe_of(name: str) -> str:
+    """Return a parcel's region with its side, such as "frontal-lh", or nothing."""
+    region = "" if is_medial_wall(name) else region_of(name)
+    return region and f"{region}-{hemisphere_of(name)[:1]}h"
+
+
 def bare_name(name: str) -> str:
     """Return a parcel's name without its hemisphere and its atlas."""
     return _SIDE.sub("", re.sub(r"^\d+Networks_[LR]H_", "", name), 1) or name

@@ -53,6 +53,8 @@ class Selection:
             if measure not in (None, array.name):
                 raise ValueError(f"result is the DataArray {array.name!r}, not {measure!r}.")
         elif isinstance(result, xr.Dataset):
+            if "measure" in result.dims:
+                result, measure = _one_measure(result, measure)
             names = [str(name) for name in result.data_vars]
             first = next(iter(measures_of(result) or names), None)
             if measure in result.coords and result[measure].dtype.kind == "f":
@@ -214,7 +216,8 @@ class Selection:
             if dim in shown or (self.local is not None and dim in PAIR and len(values) > 1):
                 continue
             if len(values) == 1:
-                bare = dim in (*HERTZ, "band", "time", "condition")
+                named = dim == "condition" and not str(values[0])[:1].isdigit()
+                bare = named or dim in (*HERTZ, "band", "time")
                 chosen.append(("" if bare else f"{dim} ") + name_of(dim, values[0]))
             elif dim in (*HERTZ, "time") and values.dtype.kind in "fiu":
                 averaged.append(self._range(dim))
@@ -273,6 +276,20 @@ class Selection:
                 load(xr.Variable(PAIR, self.diagonal())) == self.local, values, np.nan
             )
         return values if self.transform is None else self.transform(values)
+
+
+def _one_measure(models: xr.Dataset, wanted: str | None) -> tuple[xr.Dataset, str | None]:
+    """Take one of several measures' models, as in "wpli" or "wpli.effect"."""
+    names = [str(name) for name in models["measure"].values]
+    name, _, variable = (wanted or "").partition(".")
+    if name not in names:
+        if len(names) > 1:
+            raise ValueError(
+                f"This result holds a model of each of {joined(names)}. Give one as the measure, "
+                f"perhaps with a variable: '{names[0]}', or '{names[0]}.{wanted or 'effect'}'."
+            )
+        name, variable = names[0], wanted or ""
+    return models.sel(measure=name), variable or ("statistic" if "statistic" in models else None)
 
 
 def headcount(data: AnyResult) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
@@ -101,6 +102,8 @@ def suggestion(value: object, options: Iterable[str]) -> str:
     text = str(value).lower()
     # What only adds a letter or some dots, as "Cz.." does to "Cz", is nearer than any likeness.
     close = [key for key in by_lower if key.rstrip(". ") in (text, text + "s")]
+    words = sorted(re.split(r"[-_. ]", text))
+    close = close or [key for key in by_lower if sorted(re.split(r"[-_. ]", key)) == words]
     close = close or difflib.get_close_matches(text, by_lower, n=1)
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 

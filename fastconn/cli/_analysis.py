@@ -58,5 +58,6 @@ def _contents(result: xr.Dataset) -> str:
         text += f" for {sizes['seed']} x {sizes['target']} nodes"
     if "freq" in sizes:
         freqs = result["freq"].values
-        text += f" at {len(freqs)} frequencies from {freqs.min():.3g} to {freqs.max():.3g} Hz"
+        several = f"{len(freqs)} frequencies from {freqs.min():.3g} to " * (len(freqs) > 1)
+        text += f" at {several}{freqs.max():.3g} Hz"
     return text + (f" and {sizes['ratio']} ratios" if "ratio" in sizes else "")

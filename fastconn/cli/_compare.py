@@ -89,8 +89,6 @@ def compare(
         warn(message)
     methods = recording_methods(data[[*names, *{"n_samples"} & {*data}]])
     result = stack_models([model.assign_attrs(recording_methods=methods) for model in models])
-    earlier = str(data.attrs.get("warnings", "")).splitlines()
-    result.attrs["warnings"] = "\n".join([*result.attrs["warnings"].splitlines(), *earlier])
     save(result, stored, overwrite)
     save_table(significant_cells(result), table, overwrite=overwrite)
     heading = f"{as_path(cohort).resolve().name.removesuffix('.nc')} by {models[0].attrs['test']}"

@@ -38,6 +38,8 @@ def export(
         key, equals, texts[key] = text.partition("=")
         if not equals:
             raise ValueError(f"--select takes NAME=VALUE, such as ratio=2, not {text!r}.")
+    if "measure" in found.dims and (model := texts.pop("measure", None)):
+        found = found.sel(measure=[model])
     chosen = {key: _value(found, key, text) for key, text in texts.items() if text is not None}
     places: dict[str, Any] = {"positions": positions, "unit": unit, "frame": frame}
     write(

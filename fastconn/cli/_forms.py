@@ -18,7 +18,7 @@ from .._transforms import CLASSIC_BANDS, TRANSFORMS, Bands, Freqs, Span, Transfo
 def _frequencies(
     fmin: Annotated[float | None, Option(help="Lowest frequency in Hz.")] = None,
     fmax: Annotated[float | None, Option(help="Highest frequency in Hz.")] = None,
-    per_octave: Annotated[float, Option(help="Frequencies per doubling.")] = 4,
+    per_octave: Annotated[float, Option(help="Wavelets per doubling. Windows give every bin.")] = 4,
     freqs: Annotated[
         list[float] | None, Option(help="Exact frequencies, instead of a range.", metavar="HZ...")
     ] = None,

@@ -14,6 +14,12 @@ from .._version import __version__
 from ._commands import commands
 
 _INTERRUPTED = 130
+# The library's advice names keywords. These are the ones that the shell spells otherwise.
+_AS_OPTIONS = {
+    r"\b(as|with|or) (sfreq|picks|exclude)\b(?!=)": r"\1 --\2",
+    r"(as|ive) (sep|variable|stream|time_unit|data_format)(?=[.,])": r"\1 --reader \2=...",
+    r"\b(time=False|axes=)": r"--reader \1",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -92,4 +98,7 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"fastconn: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    text = " ".join(str(message).split())
+    for keyword, option in _AS_OPTIONS.items():
+        text = re.sub(keyword, option, text)
+    print(f"fastconn: {kind}: {text}", file=sys.stderr)

@@ -47,6 +47,7 @@ def as_keywords(
     frame: Annotated[str | None, Option(help="That of the positions: head, mni or mri.")] = None,
     reference: Annotated[str | None, Option(help="A new reference: average or bipolar.")] = None,
     reject: Annotated[str | None, Option(help="auto: cut out glitches.")] = None,
+    resample: Annotated[float | None, Option(help="A lower sampling rate, in Hz.")] = None,
     duration: Annotated[
         float | None, Option(help="Use only the first so many clean seconds.")
     ] = None,
@@ -72,6 +73,7 @@ def as_keywords(
         "frame": frame,
         "reference": reference,
         "reject": reject,
+        "resample": resample,
         "duration": duration,
         "n_epochs": n_epochs,
     }

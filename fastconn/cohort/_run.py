@@ -17,7 +17,7 @@ from ._doubts import warn_of_rules
 from ._equalize import least_amount
 from ._folder import INDEX, Entry, Index, claim, result_path, stored_key
 from ._job import POOL, Job, Outcome, by_message, work
-from ._opening import AMOUNT_OPTIONS, Opening, parameters
+from ._opening import AMOUNT_OPTIONS, Opening, hands_on, parameters
 from ._options import digest_settings, split_options
 from ._participants import as_lists, join
 from ._recordings import MODEL_FILES, is_missing, tabulate
@@ -108,6 +108,12 @@ def run(
         options[POOL] = pool_nodes
     if callable(analysis) and "equalize" in parameters(analysis):
         options, equalize = options | ({"equalize": equalize} if equalize else {}), False
+    elif equalize is True and options.get("by") not in (None, "epoch"):
+        options = (
+            {"balance": True} | options
+            if hands_on(analysis) or "balance" in parameters(analysis)
+            else options
+        )
     homes = [as_path(p).parent for p in (recordings, participants) if isinstance(p, str | Path)]
     shared, own = split_options(table, analysis, options, per_subject, homes)
     names = {*shared, *(name for mine in own for name in mine)}
@@ -132,7 +138,7 @@ def run(
         if old:
             take_over(folder, old, jobs, settings, shared)
         keys = {job.subject: stored_key(job.path) for job in jobs}
-        if old:
+        if old and not overwrite:
             warn_of_changes(folder, old, index, keys)
         index.write(folder)
         waiting = [job for job in jobs if overwrite or keys[job.subject] != job.key]
@@ -183,7 +189,10 @@ def _warn_of_outcomes(outcomes: dict[str, Outcome]) -> None:
     for message in doubts[:_MOST_MESSAGES]:
         warn(message)
     if len(doubts) > _MOST_MESSAGES:
-        warn(f"There are {len(doubts) - _MOST_MESSAGES} more warnings. cohort.status lists all.")
+        warn(
+            f"There are {len(doubts) - _MOST_MESSAGES} more warnings. The cohort's report lists "
+            "all, as cohort.status does."
+        )
     failed = {name: [outcome.error] for name, outcome in outcomes.items()}
     for cause in by_message(failed, most=len(failed)):
         warn(f"Failed: {cause}")

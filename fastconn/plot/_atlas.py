@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._core import Indices
-from .._results import bare_name, hemisphere_of, is_medial_wall
+from .._results import bare_name, hemisphere_of, is_medial_wall, lobe_of
 from .._runtime import as_path, choice, listing, reading, warn
 from ._cortex import HEMISPHERES, hemisphere
 
@@ -83,13 +83,17 @@ def _match(names: list[str], labels: Any) -> list[list[Any]]:
     if isinstance(labels, Mapping):
         return [list(_single(labels.get(name, []))) for name in names]
     exact: dict[str, list[Any]] = {}
+    lobes: dict[str, list[Any]] = {}
     loose: dict[tuple[str, str], list[Any]] = {}
     for label in labels if isinstance(labels, list | tuple) else [labels]:
         for part in _single(label):
             if not is_medial_wall(name := str(label.name)):
                 exact.setdefault(name, []).append(part)
+                lobes.setdefault(lobe_of(name), []).append(part)
                 for side in ("", HEMISPHERES[part.hemi == "rh"]):
                     loose.setdefault((side, _key(name)), []).append(part)
+    if all(name and name in lobes for name in names):
+        return [lobes[name] for name in names]
     return [exact.get(name) or loose.get((hemisphere_of(name), _key(name)), []) for name in names]
 
 

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from .._results import is_medial_wall
-from .._runtime import as_path, existing, reading
+from .._runtime import as_path, existing, listing, reading
 
 Folder = str | os.PathLike[str] | None
 
@@ -58,7 +58,9 @@ def find_atlas(atlas: Any, subject: str | None, subjects_dir: Folder) -> tuple[s
         if (folder / owner / "label" / f"lh.{atlas}.annot").exists():
             return str(atlas), owner, folder
     whose = f"{subject} or fsaverage" if subject else "fsaverage"
-    raise FileNotFoundError(f"{folder} has no label/lh.{atlas}.annot for {whose}.")
+    there = sorted({path.stem[3:] for path in folder.glob("*/label/lh.*.annot")})
+    hint = f"Its atlases are {listing(there)}." if there else "Give the folder above the subjects."
+    raise FileNotFoundError(f"{folder} has no label/lh.{atlas}.annot for {whose}. {hint}")
 
 
 def is_template(subject: str) -> bool:

@@ -107,6 +107,7 @@ class Beamformer(SourceModel):
     def _describe(self) -> dict[str, Any]:
         whitened = self._noise_cov is not None
         own = {"method": self._method, "reg": self._reg, "whitened": whitened}
+        own |= {} if self._parcels is None else {"parcels": len(self._nodes)}
         return own | head_of(self._head_to_mri)
 
     def _match(self, recording: Recording) -> Recording:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from .._core import Floats
-from .._recordings import Nodes, Recording
+from .._recordings import Nodes, Recording, match_names
 from .._runtime import listing, warn
 
 _FIFF = mne.io.constants.FIFF
@@ -98,7 +98,7 @@ def check_projectors(info: Any, names: Sequence[str], removed: Floats, what: str
 def name_rows(recording: Recording, channels: Nodes) -> Recording:
     """An array has no names: take its rows to be the model's channels, in their order."""
     given = recording.nodes
-    if recording.info is not None or set(channels.names) <= set(given.names):
+    if recording.info is not None or None not in match_names(channels.names, given.names):
         return recording
     if len(given) != len(channels):
         raise ValueError(
@@ -111,10 +111,10 @@ def name_rows(recording: Recording, channels: Nodes) -> Recording:
 def require_all(recording: Recording, names: list[str], what: str) -> Recording:
     """Return exactly these channels: a fixed operator is wrong without any one of them."""
     recording = name_rows(recording, Nodes(names))
-    index = {name: row for row, name in enumerate(recording.nodes.names)}
-    if missing := [name for name in names if name not in index]:
+    rows = match_names(names, recording.nodes.names)
+    if missing := [name for name, row in zip(names, rows, strict=True) if row is None]:
         raise ValueError(
             f"{what} was made for channels that are missing from the recording, marked as bad or "
             f"not picked: {listing(missing)}. Make it again for this recording's good channels."
         )
-    return recording.take(np.array([index[name] for name in names]))
+    return recording.take(np.array(rows))

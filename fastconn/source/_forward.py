@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._core import Floats, Indices
-from .._recordings import Nodes, refuse_pickles, vertex_names
+from .._recordings import Nodes, match_names, refuse_pickles, vertex_names
 from .._runtime import existing, listing, reading
 
 
@@ -74,13 +74,14 @@ class LeadField:
         )
 
     def rows(self, names: list[str], whose: str = "The recording's") -> Indices:
-        index = {name: row for row, name in enumerate(self.channels.names)}
-        if missing := [name for name in names if name not in index]:
+        rows = match_names(names, self.channels.names)
+        if missing := [name for name, row in zip(names, rows, strict=True) if row is None]:
             raise ValueError(
-                f"{whose} channels {listing(missing)} are missing from the forward model. Mark "
-                "them as bad, or make the forward model for these channels."
+                f"{whose} channels {listing(missing)} are missing from the forward model, which "
+                f"has {listing(self.channels.names, 4)}. Mark them as bad, or make the forward "
+                "model for these channels."
             )
-        return np.array([index[name] for name in names])
+        return np.array(rows)
 
 
 def along_normals(forward: Any) -> LeadField:

@@ -34,8 +34,9 @@ class Parcels:
         else:
             if src[0]["type"] != "surf":
                 raise ValueError(
-                    "MNE Labels need a forward model on the cortical surface. For other "
-                    "source spaces, give labels as a dict from each parcel's name to its locations."
+                    "MNE Labels need a forward model on the cortical surface, such as "
+                    "template_forward makes with src=. For other source spaces, give labels as a "
+                    "dict from each parcel's name to its locations."
                 )
             labels = labels_for(labels, subject_of(src), subjects_dir)
             members = [_vertices_of(label, src) for label in labels]

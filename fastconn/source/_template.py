@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._core import Floats, Indices
-from .._recordings import montage_named
+from .._recordings import Recording, info_of, montage_named, open_recording
 from .._runtime import count, existing, listing, positive, reading, warn
 from . import _bem, _surfaces
 from ._channels import refuse_derivations
@@ -72,7 +72,7 @@ def template_forward(info: Any, n_points: int = 457, *, src: Any = None) -> Any:
 
     Parameters
     ----------
-    info : mne.Info
+    info : mne.Info | Recording | path
         Its good EEG channels are placed by their 10-05 names, in any spelling such as "Fc5." or
         "EEG T3-REF". If some name is unknown, the positions in `info` are used instead.
     n_points : int
@@ -102,6 +102,8 @@ def template_forward(info: Any, n_points: int = 457, *, src: Any = None) -> Any:
 
 
 def forward_on_template(info: Any, src: Any) -> Any:
+    if isinstance(info, str | os.PathLike | Recording):
+        info = info_of(open_recording(info))
     info = getattr(info, "info", info)
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be MNE's Info, such as raw.info, not {type(info).__name__}.")

@@ -95,7 +95,13 @@ def finding(model: xr.Dataset) -> str:
         parts.append(f"on {edges:,} connection{'s' * (edges > 1)}")
     parts += [f"at {' and '.join(spans.values())}"] if (spans := extents(first)) else []
     if model.attrs["degrees_of_freedom"][0] == 1:
-        parts.insert(0, f"is {'positive' if first['cluster_peak'] > 0 else 'negative'}, and")
+        sign, levels = int(first["cluster_peak"] < 0), model.attrs["contrast"].split(" minus ")
+        two = len(levels) == 2 and ":" not in model.attrs["test"]
+        parts.insert(
+            0,
+            f"is {('positive', 'negative')[sign]}{f' (higher in {levels[sign]})' if two else ''}, "
+            "and",
+        )
     return (
         f"{about}: {n:,} significant cluster{'s' * (n > 1)}. {'The largest' if n > 1 else 'It'} "
         f"{' '.join(parts)} ({whose} = {p_text(first['cluster_p'].item())})."

@@ -158,6 +158,7 @@ def linear_model(
     }
     settings |= {"threshold": threshold} if correction == "cluster" else {}
     settings |= {"n_permutations": n_permutations, "random_state": seed} if permuted else {}
+    warnings += str(cohort.attrs.get("warnings", "")).splitlines()
     attrs = describe(
         "linear_model", warnings, **model_attrs(cohort, cells, fit, formula), **settings
     )
@@ -189,8 +190,8 @@ def _fit(
         fit = run(True, ignore)
     if fit.complete is None or (fit.pattern < 0).all():
         raise ValueError(
-            f"{name} cannot be estimated anywhere: {cells.array.name} is constant, or too few "
-            "people share any of its values. If their nodes differ, use pool_nodes first."
+            f"{name} cannot be estimated anywhere: {cells.array.name} is constant or NaN, or too "
+            "few people share any of its values. If their nodes differ, use pool_nodes first."
         )
     used = [own.present for own in fit.patterns[int((fit.pattern != 0).all()) :]]
     if len(absent := np.unique(design.people[~np.any(used, axis=0)])):

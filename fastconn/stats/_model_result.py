@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._core import Floats
-from .._results import AMOUNT, Quantity, amounts_of, check_amounts, divide
+from .._results import AMOUNT, CONDITION_AMOUNT, Quantity, amounts_of, check_amounts, divide
 from ._clusters import CLUSTER, OBSERVATION, Clusters
 from ._design import Design
 from ._effect_sizes import effect_sizes, name_of_size
@@ -62,6 +62,11 @@ def model_attrs(
         "n_people": len({*design.people}),
         "n_recordings": len({*design.rows.order // _per_subject(cells)}),
         "n_tests": int((fit.pattern >= 0).sum()),
+        "computed_with": {
+            str(name): value
+            for name, value in cohort.attrs.items()
+            if isinstance(value, str | int | float) and name != "warnings"
+        },
         "excluded": failures | {name: f"Has {why}." for name, why in design.left_out.items()},
     }
 
@@ -131,7 +136,7 @@ def _per_subject(cells: Cells) -> int:
 
 def _seconds(cohort: xr.Dataset, cells: Cells, design: Design) -> Floats:
     """Return the clean data behind a recording of each row."""
-    known = cohort.variables.get(AMOUNT)
+    known = cohort.variables.get(CONDITION_AMOUNT, cohort.variables.get(AMOUNT))
     if known is not None and {*known.dims} <= {*design.dims} and len(design.dims) > 1:
         seconds = known.set_dims({dim: cohort.sizes[dim] for dim in design.dims}).values.ravel()
     else:

@@ -1,5 +1,7 @@
 """Conditions, time windows, baselines and the evoked response."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -73,6 +75,7 @@ def test_a_wavelet_reads_beyond_the_time_window(epochs):
     assert_measures(con, reference.measures(inside))
 
 
+@pytest.mark.filterwarnings("ignore:The time window and the baseline")
 def test_a_baseline_is_subtracted(epochs):
     options = {"freqs": [20], "measures": ["coh", "phase"], "transform": fc.Fourier(0.5)}
     con = fc.connectivity(epochs, tmin=0, baseline=(None, -0.01), by="event", **options)
@@ -195,3 +198,44 @@ def test_bands_and_cycles_at_the_shell(rng, tmp_path, capsys):
         xr.testing.assert_equal(fc.load(out), expected)
     assert shell(["connectivity", *common, "--bandwidth", "2"])
     assert "--bandwidth needs --transform multitaper" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:With . epochs")
+def test_unequal_trials_are_named_and_can_be_balanced(rng, tmp_path):
+    def oddball():
+        codes = np.where(np.arange(50) % 5, 1, 2)
+        events = np.column_stack([200 * np.arange(50), 0 * codes, codes])
+        info, names = mne.create_info(6, 100, "eeg"), {"standard": 1, "target": 2}
+        return mne.EpochsArray(rng.standard_normal((50, 6, 100)), info, events, event_id=names)
+
+    people = {f"S{number}": oddball() for number in range(10)}
+    options = {"freqs": [10, 30], "measures": ["wpli", "ppc"], "transform": "multitaper"}
+    with warnings.catch_warnings(action="ignore"):
+        fc.cohort.run(people, tmp_path / "all", by="event", **options)
+        fc.cohort.run(people, tmp_path / "even", by="event", equalize=True, **options)
+        uneven, even = (fc.cohort.open(tmp_path / name) for name in ("all", "even"))
+        fc.report(uneven, tmp_path / "page.html")
+    for measure in options["measures"]:
+        with pytest.warns(fc.DataWarning, match="goes with condition .medians of 40, 10 s"):
+            model = fc.stats.linear_model(uneven, measure, "condition", random_state=0)
+        assert sorted(set(model.clean_duration.values)) == [10, 40]
+    with pytest.warns(fc.DataWarning, match="goes with the conditions"):
+        fc.stats.compare_groups(uneven.wpli[:, 0], uneven.wpli[:, 1], paired=True)
+    assert (even.n_samples == 10).all()
+    model = fc.stats.linear_model(even, "wpli", "condition", random_state=0)
+    assert not (model.p_corrected < 0.05).any()
+
+
+def test_stretches_are_balanced_by_their_clean_seconds(rng):
+    marks = mne.Annotations([0, 30, 45, 5], [30, 15, 15, 8], ["a", "b", "a", "BAD"])
+    raw = as_raw(rng.standard_normal((2, 6000)), 100).set_annotations(marks)
+    for balance, seconds in ((False, [37, 15]), (True, [15, 15])):
+        con = fc.connectivity(raw, [20], by="event", balance=balance)
+        assert con.condition_duration.values.tolist() == seconds
+
+
+def test_a_baseline_of_another_length(epochs):
+    with pytest.warns(fc.DataWarning, match="unequal amounts of data, which alone changes wpli"):
+        fc.connectivity(epochs, [20], tmin=0, tmax=1, baseline=(-0.2, 0))
+    con = fc.connectivity(epochs, [20], tmin=0, tmax=1.2, baseline=(-1, 0), transform="multitaper")
+    assert con.wpli_change.count() == 12

@@ -1,7 +1,10 @@
+import networkx
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from checks import shell
+from scipy import stats
 
 import fastconn as fc
 from fastconn.cli import main
@@ -78,3 +81,26 @@ def test_refusals(cohort, run, tmp_path, line, message):
     assert status == 1
     assert message in err
     assert [path.name for path in tmp_path.iterdir()] == ["cohort.nc"]
+
+
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+def test_the_cluster_of_mental_arithmetic_equals_one_found_by_hand(data, tmp_path):
+    pattern, out = data / "eeg-arithmetic/{participant}_{condition}.edf", tmp_path / "out"
+    options = "--fmin 4 --fmax 32 --per-octave 2 --measures oaec_log --exclude A2-A1"
+    assert shell(["cohort", pattern, "-o", out, *options.split()]) == 0
+    assert shell(["compare", out, "--by", "condition", "-o", tmp_path / "a.html"]) == 0
+    model, values = fc.load(tmp_path / "a.nc").isel(measure=0), fc.cohort.open(out).oaec_log.values
+
+    t = stats.ttest_rel(values[1::2], values[::2]).statistic
+    cells = np.argwhere(np.triu(t < -stats.t.isf(0.005, 23)))
+    graph = networkx.Graph(
+        (tuple(a), tuple(b))
+        for a in cells.tolist()
+        for b in cells.tolist()
+        if (a[0] == b[0] and {*a[1:]} & {*b[1:]}) or (a[1:] == b[1:] and abs(a[0] - b[0]) == 1)
+    )
+    largest = max(networkx.connected_components(graph), key=len)
+    assert set(map(tuple, np.argwhere(np.triu(model.cluster == 1)).tolist())) == largest
+    assert (model.cluster_p < 0.05).sum() == 1
+    assert model.cluster_p[0] < 0.002
+    assert len(largest) == 205

@@ -190,3 +190,22 @@ def test_advice_that_can_be_followed(data, tmp_path, signals):
     ]:
         with pytest.raises((ValueError, TypeError, FileNotFoundError), match=message):
             fc.open_recording(given, **options)
+
+
+@pytest.mark.parametrize("rate", [100, 75, 64])
+def test_resampling_keeps_the_clock_and_sees_across_no_cut(rate):
+    def wave(times):
+        return np.array([np.sin(2 * np.pi * 5 * times), np.cos(2 * np.pi * 7 * times) + 1e4])
+
+    signals, times = wave(np.arange(6000) / 200), np.arange(6000) / 200
+    signals[0] += np.sin(2 * np.pi * 90 * times)
+    signals[:, 1003:1501] = 1e6
+    marks = mne.Annotations([5.015, 20], [2.49, 1], ["BAD", "go"])
+    found = fc.open_recording(as_raw(signals).set_annotations(marks), resample=rate)
+    assert (found.sfreq, found.annotations[0].start) == (rate, 20 * rate)
+    for start, stop in found.spans:
+        error = abs(found.read(start, stop) - wave(np.arange(start, stop) / rate))
+        assert error.max() < 1.5
+        assert error[:, 10:-10].max() < 0.01
+    with pytest.raises(ValueError, match="only 200 Hz"):
+        fc.open_recording(as_raw(signals), resample=400)

@@ -70,6 +70,7 @@ SAVED = {
     "trailing separators": lambda t: t.to_csv(index=False).replace("\n", ",,\n") + ",,,,,\n",
     "half a line": lambda t: t.to_csv(index=False) + "5.9,42",
     "Excel's hint": lambda t: "sep=;\n" + t.to_csv(index=False, sep=";"),
+    "a typographic minus": lambda t: t.to_csv(index=False).replace(",-", ",\u2212"),
     "thousands": lambda t: t.map(lambda v: f"{v:,.6f}").to_csv(index=False),
 }
 

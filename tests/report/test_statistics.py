@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from checks import shell
 from reference_model import cohort_of
 
 import fastconn as fc
@@ -111,3 +112,23 @@ def test_a_comparison_counts_each_connection_once(group, tmp_path):
     found = fc.stats.compare_groups(group.wpli[:8, :1], group.wpli[8:, :1], random_state=0)
     n = (found.p_corrected <= 0.05).sum().item() // 2
     assert f"{n} of 66 tests are significant" in text_of(found, tmp_path)[0]
+
+
+def test_a_model_carries_how_its_cohort_was_computed(tmp_path):
+    cohort = fc.simulate.cohort({"a": 6, "b": 6}, 10, random_state=0)
+    cohort.attrs |= {"source_head": "fsaverage", "warnings": "S3: Flat throughout."}
+    fc.report(fc.stats.linear_model(cohort, "wpli", "group"), tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "template head (fsaverage)" in page
+    assert "S3: Flat throughout." in page
+
+
+def test_the_models_of_two_measures_are_never_averaged(tmp_path):
+    fc.save(fc.simulate.cohort({"a": 6, "b": 6}, 10, random_state=0), tmp_path / "c.nc")
+    assert shell(["compare", tmp_path / "c.nc", "--by", "group", "-o", tmp_path / "m.html"]) == 0
+    models = fc.load(tmp_path / "m.nc")
+    with pytest.raises(ValueError, match=r"'wpli', or 'wpli\.effect'"):
+        fc.plot.node_map(models)
+    for wanted, name in (("oaec_log", "statistic"), ("oaec_log.effect", "effect")):
+        drawn = fc.plot.matrix(models, wanted).axes[0].images[0].get_array()
+        assert drawn.max() == pytest.approx(models[name].sel(measure="oaec_log").max().item())

@@ -119,3 +119,21 @@ def test_the_medial_wall_is_left_out_or_named(cortex, subjects_dir):
     assert by_name.names == [label.name for label in labels]
     with pytest.warns(fc.DataWarning, match="medial wall.*unknown-lh"):
         MinimumNorm(forward, inverse, [mne.Label([0, 1], hemi="lh", name="unknown-lh"), *labels])
+
+
+@pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
+def test_a_template_serves_any_spelling_and_its_parcels_pool_into_lobes(data):
+    path, folder = data / "eeg-arithmetic/Subject00_1.edf", data / "anatomy"
+    src = mne.setup_source_space("fsaverage5", "ico3", subjects_dir=folder, add_dist=False)
+    raw = mne.io.read_raw(path).pick(range(19))
+    forward = fc.source.template_forward(raw.info, src=src)
+    model = fc.source.Beamformer(forward, labels="aparc", subjects_dir=folder)
+    con = fc.connectivity(fc.open_recording(path, exclude="A2-A1"), [10], "wpli", source=model)
+    np.testing.assert_allclose(con.wpli, fc.connectivity(raw, [10], "wpli", source=model).wpli)
+    lobes = fc.pool_nodes(con, "lobe")
+    assert lobes.sizes["seed"] == 12
+    assert lobes.n_connections.sel(seed="insula-lh", target="occipital-rh") == 4
+    title = fc.plot.node_map(lobes, subjects_dir=folder).axes[0].get_title()
+    assert "around their centres" not in title
+    with pytest.raises(ValueError, match="Did you mean 'precentral-lh'"):
+        fc.plot.node_map(con, seed="lh.precentral")
