@@ -86,8 +86,8 @@ def test_share_of_the_limit(table, fma_rate, name):
 def test_growth(table, shape, freqs):
     data = np.random.default_rng(2).standard_normal(shape)
 
-    def run():
-        return fc.connectivity(data, freqs, sfreq=SFREQ)
+    def run(n_threads=None):
+        return fc.connectivity(data, freqs, sfreq=SFREQ, n_threads=n_threads)
 
     (wall,), extra = best_of(3, run), peak_allocation(run) - run().nbytes
     row = {
@@ -97,4 +97,5 @@ def test_growth(table, shape, freqs):
         "of the input in float64": f"{extra / data.nbytes:.2f}",
     }
     table("growth", row)
-    assert extra < 1.1 * data.nbytes
+    # Each further thread may hold a band of its own.
+    assert peak_allocation(lambda: run(1)) - run().nbytes < 1.1 * data.nbytes

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import hypothesis
@@ -36,6 +37,13 @@ def eeg(data):
     signals = mne.io.read_raw(data / "eeg-eyes/S001R02.edf").get_data(stop=9632)
     signals.flags.writeable = False
     return signals
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if plt := sys.modules.get("matplotlib.pyplot"):
+        plt.close("all")
 
 
 @pytest.fixture

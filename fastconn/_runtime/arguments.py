@@ -98,10 +98,11 @@ def repeated(items: Iterable[Item]) -> list[Item]:
 
 def suggestion(value: object, options: Iterable[str]) -> str:
     """Return " Did you mean ...?" for a near miss, and nothing otherwise."""
-    by_lower = {option.lower(): option for option in options}
+    # EDF pads names with dots.
+    by_lower = {option.lower().rstrip(". "): option for option in options}
     text = str(value).lower()
-    # What only adds a letter or some dots, as "Cz.." does to "Cz", is nearer than any likeness.
-    close = [key for key in by_lower if key.rstrip(". ") in (text, text + "s")]
+    # The same word, its plural, or the same words in another order are nearer than any likeness.
+    close = [key for key in by_lower if key in (text, text + "s")]
     words = sorted(re.split(r"[-_. ]", text))
     close = close or [key for key in by_lower if sorted(re.split(r"[-_. ]", key)) == words]
     close = close or difflib.get_close_matches(text, by_lower, n=1)

@@ -30,14 +30,17 @@ def take_over(
                 save(result.assign_attrs(marks), job.path, overwrite=True)
 
 
-def warn_of_changes(folder: Path, old: Index, new: Index, keys: dict[str, str | None]) -> None:
+def warn_of_changes(old: Index, new: Index, keys: dict[str, str | None]) -> None:
     if stale := [e.subject for e in new.subjects if keys[e.subject] not in (None, e.key)]:
         names = sorted({name for name, _ in old.settings.items() ^ new.settings.items()})
         what = listing(names) if names else "their files or options"
         warn(f"Computing {listing(stale)} again, because of a change in {what}.")
-    before = {entry.subject for entry in old.subjects}
+
+
+def warn_of_unlisted(folder: Path, old: Index, new: Index) -> None:
+    before, now = ({entry.subject for entry in index.subjects} for index in (old, new))
     renamed = {entry.key for entry in new.subjects if entry.subject not in before}
-    gone = [e.subject for e in old.subjects if e.subject not in keys and e.key not in renamed]
+    gone = [e.subject for e in old.subjects if e.subject not in now and e.key not in renamed]
     if kept := [name for name in gone if result_path(folder, name).exists()]:
         warn(
             f"No longer listed, and so no longer in the cohort: {listing(kept)}. Their files "

@@ -21,7 +21,7 @@ from ._opening import AMOUNT_OPTIONS, Opening, hands_on, parameters
 from ._options import digest_settings, split_options
 from ._participants import as_lists, join
 from ._recordings import MODEL_FILES, is_missing, tabulate
-from ._resume import take_over, warn_of_changes
+from ._resume import take_over, warn_of_changes, warn_of_unlisted
 from ._stack import Member
 
 _MOST_MESSAGES = 5
@@ -138,8 +138,10 @@ def run(
         if old:
             take_over(folder, old, jobs, settings, shared)
         keys = {job.subject: stored_key(job.path) for job in jobs}
-        if old and not overwrite:
-            warn_of_changes(folder, old, index, keys)
+        if old:
+            if not overwrite:
+                warn_of_changes(old, index, keys)
+            warn_of_unlisted(folder, old, index)
         index.write(folder)
         waiting = [job for job in jobs if overwrite or keys[job.subject] != job.key]
         results = run_tasks(

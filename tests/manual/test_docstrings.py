@@ -36,6 +36,5 @@ def test_its_example_runs(name, tmp_path, monkeypatch, request):
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), known, name, name, 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     failed, tried = doctest.DocTestRunner(optionflags=flags).run(test)
-    plt.close("all")
     assert tried, "It has no example."
     assert not failed

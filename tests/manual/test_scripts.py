@@ -28,12 +28,8 @@ def test_script(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name])
     plt.switch_backend("agg")
-    plt.close("all")
-    try:
-        found = runpy.run_path(str(script), run_name="__main__")
-        CLAIMS.get(script.stem, bool)(found)
-        canvas = plt.gcf().canvas
-        canvas.draw()
-        assert np.asarray(canvas.buffer_rgba())[..., :3].std() > 10
-    finally:
-        plt.close("all")
+    found = runpy.run_path(str(script), run_name="__main__")
+    CLAIMS.get(script.stem, bool)(found)
+    canvas = plt.gcf().canvas
+    canvas.draw()
+    assert np.asarray(canvas.buffer_rgba())[..., :3].std() > 10

@@ -1,14 +1,7 @@
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
 import xarray as xr
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture

@@ -91,13 +91,17 @@ def test_a_file_is_read_in_pieces(rng, tmp_path):
     assert peak < signals.nbytes
 
 
-def test_many_nodes_and_few_epochs_take_little_memory(rng):
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_many_nodes_and_few_epochs_take_little_memory(rng, n_threads):
     epochs = rng.standard_normal((7, 448, 1000))
+    # The first call imports.
+    fc.connectivity(epochs[:, :2], [8], sfreq=500)
     tracemalloc.start()
-    result = fc.connectivity(epochs, np.geomspace(8, 60, 32), sfreq=500)
+    result = fc.connectivity(epochs, np.geomspace(8, 60, 32), sfreq=500, n_threads=n_threads)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak - result.nbytes < 1.2 * epochs.nbytes
+    # Each thread may hold a band of its own.
+    assert peak - result.nbytes < (1.2 + 0.6 * (n_threads - 1)) * epochs.nbytes
 
 
 def test_epochs_loaded_or_not_or_as_a_path(signals, tmp_path):

@@ -45,8 +45,10 @@ def test_amounts_are_doubted_only_where_they_go_with_the_groups_and_move_the_mea
     check_amounts(["wpli"], scatter, groups)
     check_amounts(["wpli"], np.repeat([60.0, 62], 6), groups)
     check_amounts(["wpli"], np.full(12, np.nan), groups)
-    check_amounts(["ppc", "wpli2_debiased", "oaec_log", "imcoh"], unequal, groups)
-    with pytest.warns(fc.DataWarning, match=r"medians of 15, 60 s.*moves pli.*equalize"):
+    check_amounts(["oaec_log", "imcoh"], unequal, groups)
+    with pytest.warns(fc.DataWarning, match=r"medians of 45, 60 s.*moves pli\. .*debiased"):
+        check_amounts(["ppc", "wpli2_debiased", "pli"], np.repeat([45.0, 60], 6), groups)
+    with pytest.warns(fc.DataWarning, match=r"medians of 15, 60 s.*moves ppc, pli.*equalize"):
         check_amounts(["ppc", "pli"], unequal, groups)
     with pytest.warns(fc.DataWarning, match="goes with age"):
         check_amounts(["coh"], scatter, np.log(scatter), "age")

@@ -41,7 +41,9 @@ def runs(rng):
 
 
 def test_runs_are_averaged_by_their_kind(runs, lazily):
-    people, own = fc.average_runs(runs), runs.isel(subject=[0, 2, 3])
+    with pytest.warns(fc.DataWarning, match="conditions were averaged together"):
+        people = fc.average_runs(runs)
+    own = runs.isel(subject=[0, 2, 3])
     assert people.subject.values.tolist() == people.participant.values.tolist() == ["P", "Q"]
     assert people.n_runs.values.tolist() == [3, 1]
     np.testing.assert_allclose(people.wpli[0], own.wpli.mean("subject"))
@@ -53,7 +55,7 @@ def test_runs_are_averaged_by_their_kind(runs, lazily):
     assert people.clean_duration.values.tolist() == [30, 20]
     assert "condition" not in people.coords
     xr.testing.assert_identical(people.x, runs.x)
-    watched, reads = lazily(runs[["wpli"]].sortby("participant"))
+    watched, reads = lazily(runs[["wpli"]].drop_vars("condition").sortby("participant"))
     fc.average_runs(watched)
     assert reads == [own.wpli.size, runs.wpli[1].size]
 
@@ -63,7 +65,7 @@ def test_runs_are_averaged_by_their_kind(runs, lazily):
 
 
 def test_phases_meet_on_the_circle_and_p_values_have_no_mean(runs):
-    two = runs.isel(subject=[2, 3]).copy(deep=True)
+    two = runs.drop_vars("condition").isel(subject=[2, 3]).copy(deep=True)
     two.phase[:, 0, 0, 1] = [np.pi - 0.2, 0.2 - np.pi]
     assert abs(fc.average_runs(two).phase[0, 0, 0, 1]) == pytest.approx(np.pi)
     for average in (fc.average_runs, lambda result: fc.pool_nodes(result, dict.fromkeys(NODES, 1))):
