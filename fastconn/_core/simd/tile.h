@@ -83,6 +83,14 @@ INLINE void add_run(const enum terms terms, const fc_tile *tile, const fc_panel 
     for (ptrdiff_t first = 0; first < tile->n_samples; first += SLICE) {
         const ptrdiff_t at = first * FC_PANEL, n = smaller(SLICE, tile->n_samples - first);
         ptrdiff_t row = 0;
+        /* Eight sums only just hide the latency of a multiply-add, and never make up for a stall. */
+        if (terms == PRODUCT && n_rows == 4 && tile->n_targets <= LANES) {
+            for (; row + 8 <= tile->n_seeds; row += 8)
+                add_rows(terms, 8, tile, x, y, row, at, n, sums);
+        } else if (terms == PRODUCT && n_rows == 4 && tile->n_seeds >= 12) {
+            for (; row < 12; row += 6)
+                add_rows(terms, 6, tile, x, y, row, at, n, sums);
+        }
         for (; row + n_rows <= tile->n_seeds; row += n_rows)
             add_rows(terms, n_rows, tile, x, y, row, at, n, sums);
         /* A single row waits on its own sums. Seeds beyond the last are zero, and do no harm. */
