@@ -43,7 +43,9 @@ def test_surrogates(race, signal):
         "the same with 200 surrogates",
         lambda: fc.comodulogram(signal, SLOW, FAST, alpha=0.05, sfreq=SFREQ),
         "tensorpac without its filtering",
-        lambda n_jobs: pac.fit(phase, amplitude, n_perm=4, n_jobs=n_jobs, verbose=False),
+        lambda n_jobs: pac.fit(
+            phase, amplitude, n_perm=4, random_state=0, n_jobs=n_jobs, verbose=False
+        ),
         target=300,
         rounds=5,
         peer_rounds=1,
