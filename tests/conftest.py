@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import hypothesis
+import matplotlib
 import mne
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import fastconn as fc
 from fastconn._core import dispatch
 
 mne.set_log_level("warning")
+matplotlib.use("agg")
 # A shell's background job inherits SIGINT as ignored, and so would the processes that tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 hypothesis.settings.register_profile(

@@ -8,7 +8,11 @@ from pathlib import Path
 
 def as_path(path: str | os.PathLike[str]) -> Path:
     """Expand a home folder. Unlike pathlib's own method, this lets "~old.edf" be a name."""
-    return Path(os.path.expanduser(path))
+    given = Path(path)
+    first = given.parts[0] if given.parts else ""
+    # Windows takes any "~name" for a home, whether or not it is there.
+    is_home = first == "~" or (first.startswith("~") and os.path.isdir(os.path.expanduser(first)))
+    return Path(os.path.expanduser(path)) if is_home else given
 
 
 def existing(path: str | os.PathLike[str]) -> Path:

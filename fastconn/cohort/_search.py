@@ -35,7 +35,7 @@ def match_pattern(pattern: str | os.PathLike[str]) -> pd.DataFrame:
         glob.escape(piece) if index % 2 == 0 else "?*" if piece[0] == "{" else piece
         for index, piece in enumerate(pieces)
     ]
-    files = sorted(glob.glob("".join(wild), recursive=True))
+    files = sorted(file.replace(os.sep, "/") for file in glob.glob("".join(wild), recursive=True))
     # The pattern also fits the companions of recordings, such as the later parts of a split file.
     files = [file for file in files if is_recording(Path(file))] or files
 

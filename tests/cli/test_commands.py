@@ -91,6 +91,7 @@ def test_demo(run):
     assert "--overwrite" in err
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows sends no such signals")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_no_file(tmp_path, rng, how):
     signals = rng.standard_normal((1000, 6000), np.float32)

@@ -43,8 +43,8 @@ def test_graphs(con):
 
 
 def test_matlab(con, tmp_path):
-    fc.export(con.assign({"my value": con.wpli}), tmp_path / "con.mat")
-    found = scipy.io.loadmat(tmp_path / "con.mat", simplify_cells=True)
+    fc.export(con.assign({"my value": con.wpli}), tmp_path / "result.mat")
+    found = scipy.io.loadmat(tmp_path / "result.mat", simplify_cells=True)
     assert_array_equal(found["wpli"], con.wpli)
     assert_array_equal(found["my_value"], con.wpli)
     assert_array_equal(found["wpli_significant"], con.wpli_significant)
@@ -60,10 +60,12 @@ def test_matlab(con, tmp_path):
 def test_brainnet_from_the_shell(con, tmp_path, capsys):
     def run(*words):
         with pytest.raises(SystemExit) as stopped:
-            main(["export", str(tmp_path / "con.nc"), "-o", str(tmp_path / words[0]), *words[1:]])
+            main(
+                ["export", str(tmp_path / "result.nc"), "-o", str(tmp_path / words[0]), *words[1:]]
+            )
         return stopped.value.code, capsys.readouterr().err
 
-    fc.save(con, tmp_path / "con.nc")
+    fc.save(con, tmp_path / "result.nc")
     assert run("a.edge", "--measure", "wpli", "--freq", "8:10") == (0, "")
     assert_allclose(np.loadtxt(tmp_path / "a.edge"), con.wpli[:2].mean("freq").fillna(0), 1e-6)
     nodes = pd.read_csv(tmp_path / "a.node", sep=r"\s+", header=None, dtype={5: str})
@@ -88,8 +90,8 @@ def test_a_commands_suffix_decides_or_is_refused(con, tmp_path, rng, capsys):
     assert run(*analyse, tmp_path / "x.mat") == run(*analyse, tmp_path / "x.csv") == 0
     assert scipy.io.loadmat(tmp_path / "x.mat")["wpli"].shape == (1, 3, 3)
     assert len(pd.read_csv(tmp_path / "x.csv")) == 6
-    fc.save(con, tmp_path / "con.nc")
+    fc.save(con, tmp_path / "result.nc")
     assert run(*analyse, tmp_path / "x.png")
-    assert run("report", tmp_path / "con.nc", "-o", tmp_path / "x.pdf")
+    assert run("report", tmp_path / "result.nc", "-o", tmp_path / "x.pdf")
     assert "End its name in .html" in capsys.readouterr().err
     assert not [*tmp_path.glob("x.p*")]

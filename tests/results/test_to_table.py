@@ -67,7 +67,7 @@ def test_other_kinds_of_result(epochs):
 def test_what_is_saved_reads_back(con, tmp_path, monkeypatch, suffix):
     expected = fc.to_table(con)
     monkeypatch.setattr(_to_table, "_CELLS_AT_ONCE", 10)
-    fc.save_table(con, path := tmp_path / f"con.{suffix}")
+    fc.save_table(con, path := tmp_path / f"result.{suffix}")
     found = fc.read_table(path).astype(expected.dtypes)
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
     with pytest.raises(FileExistsError):
@@ -76,16 +76,16 @@ def test_what_is_saved_reads_back(con, tmp_path, monkeypatch, suffix):
 
 def test_names_are_no_formulas_and_numbers_no_text(con, tmp_path):
     named = con.rename(wpli="=wpli")
-    fc.save_table(named, tmp_path / "con.csv")
-    with (tmp_path / "con.csv").open(encoding="utf-8-sig", newline="") as file:
+    fc.save_table(named, tmp_path / "result.csv")
+    with (tmp_path / "result.csv").open(encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file, quoting=csv.QUOTE_NONNUMERIC)
     texts = {*header, *(cell for row in rows for cell in row[1:3])}
     assert {"'=1+1", "'-A1", "'=wpli"} <= texts
     assert not any(re.match("[-=+@]", text) for text in texts)
     assert min(row[header.index("imcoh")] for row in rows) == pytest.approx(con.imcoh.min())
 
-    fc.save_table(named, tmp_path / "con.xlsx")
-    columns = list(openpyxl.load_workbook(tmp_path / "con.xlsx").active.columns)
+    fc.save_table(named, tmp_path / "result.xlsx")
+    columns = list(openpyxl.load_workbook(tmp_path / "result.xlsx").active.columns)
     assert {(cell.value, cell.data_type) for cell in columns[1][1:]} == {(n, "s") for n in NAMES}
     assert {cell.data_type for cell in columns[4][1:]} == {"n"}
 

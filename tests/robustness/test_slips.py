@@ -55,7 +55,7 @@ def test_text_is_not_taken_for_true(raw, tmp_path):
 def test_files_of_another_kind(raw, tmp_path):
     con = fc.connectivity(raw, [20], "wpli")
     with pytest.warns(fc.DataWarning, match="written as NetCDF"):
-        fc.save(con, tmp_path / "con.csv")
+        fc.save(con, tmp_path / "result.csv")
     with pytest.warns(fc.DataWarning, match="written as HTML"):
         fc.report(con, tmp_path / "con.pdf")
     with pytest.raises(ValueError, match="stacked dimension 'pair'"):

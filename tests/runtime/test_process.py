@@ -30,6 +30,7 @@ def wpli(n_threads):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Needs fork")
 def test_a_forked_pool_does_not_hang():
     expected = wpli(2)
     with multiprocessing.get_context("fork").Pool(2) as pool:
