@@ -84,5 +84,6 @@ def _companions(path: Path) -> Iterator[Path]:
         elif suffix == ".stc":
             yield from path.parent.glob(f"{stem[:-2]}[lr]h.stc")
         elif suffix == ".vhdr":
-            named = re.findall(r"(?m)^(?:Data|Marker)File=(.+)$", path.read_text(errors="replace"))
-            yield from (path.parent / name.strip() for name in named)
+            for name in re.findall(rb"(?m)^(?:Data|Marker)File=(.+)$", path.read_bytes()):
+                for encoding in ("utf-8", "cp1252"):
+                    yield path.parent / name.strip().decode(encoding, "replace")

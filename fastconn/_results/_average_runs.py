@@ -119,7 +119,7 @@ def _members(runs: xr.Dataset, keys: list[str]) -> dict[str, Indices]:
     if "participant" in keys and "participant" not in known:
         raise ValueError(
             "The cohort does not say whose each recording is: it has no coordinate participant. "
-            "List the recordings by a pattern such as 'eeg/{participant}_{run}.edf' or in a table "
+            'List the recordings by a pattern such as "eeg/{participant}_{run}.edf" or in a table '
             "with that column, or give a table of participants."
         )
     if not keys:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -21,12 +22,25 @@ def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
     target = as_path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
+    if os.name == "nt" and (sign := re.search(r'[<>:"|?*]', target.name)):
+        raise ValueError(f"{target} has {sign[0]} in its name, which Windows does not allow.")
+    # Windows keeps names such as con.nc for devices, and which ones depends on its version.
+    if os.path.abspath(target).startswith("\\\\.\\") or (target.exists() and not target.is_file()):
+        raise ValueError(f"{target} names a device or a pipe, not a file. Choose another name.")
     if not switch("overwrite", overwrite) and os.path.lexists(target):
         raise _exists(target)
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    if not os.access(target.parent, os.W_OK):
-        raise PermissionError(f"The folder {target.parent} is not writable. Choose another.")
+    # Only a trial tells: os.access knows nothing of Windows's permissions.
+    trial = _temporary(target)
+    try:
+        trial.touch()
+        trial.unlink(missing_ok=True)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise PermissionError(
+                f"The folder {target.parent} is not writable. Choose another."
+            ) from None
     return target
 
 
@@ -41,7 +55,7 @@ def replacing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path, whose file takes the place of `path` if the block succeeds."""
     # Through a symbolic link, replace the file and keep the link.
     target = check_destination(path, overwrite).resolve()
-    temporary = target.with_name(f".fastconn-{secrets.token_hex(8)}.tmp")
+    temporary = _temporary(target)
     try:
         yield temporary
         with temporary.open("rb+") as written:
@@ -57,6 +71,10 @@ def replacing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
         raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {advice}") from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".fastconn-{secrets.token_hex(8)}.tmp")
 
 
 def _link(temporary: Path, target: Path) -> bool:

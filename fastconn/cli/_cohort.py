@@ -32,7 +32,7 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
             list[Path],
             Argument(
                 help="Recordings; or one folder, table, or pattern such as "
-                "'eeg/{participant}_{condition}.edf'.",
+                '"eeg/{participant}_{condition}.edf".',
                 show_default=False,
             ),
         ],
@@ -69,7 +69,7 @@ def cohort_command(words: list[str]) -> Callable[..., None]:
         Run it again to go on: what is done is skipped, unless its files or the options have
         changed. The exit status is 1 if any recording failed. With --analysis, --help lists that
         analysis's options. --forward, --inverse, --noise-cov, --positions and --pool-nodes may name
-        a column, or be patterns such as 'fwd/{participant}-fwd.fif'.
+        a column, or be patterns such as "fwd/{participant}-fwd.fif".
         """
         from .. import cohort
 

@@ -1,5 +1,6 @@
 """Running a command: whatever goes wrong becomes one line and an exit status."""
 
+import io
 import os
 import re
 import signal
@@ -25,6 +26,9 @@ _AS_OPTIONS = {
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run ``fastconn`` with these arguments, by default those of the process."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # A pipe on Windows has a code page, which lacks most of the letters that names may have.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A scheduler ends a job with SIGTERM. As an interrupt, it lets temporary files be removed.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -86,7 +90,7 @@ def _repeat_options(words: list[str], lists: set[str]) -> list[str]:
 
 def _is_path(word: str) -> bool:
     """Whether this is the recording, given after a list."""
-    return (os.sep in word or "." in word) and os.path.exists(word)
+    return (os.sep in word or "/" in word or "." in word) and os.path.exists(word)
 
 
 def _explain(error: Exception) -> str:

@@ -65,7 +65,7 @@ def list_folder(folder: Path) -> pd.DataFrame:
     if not files:
         raise ValueError(
             f"{folder} is a folder, but not a BIDS one, and holds no recording of a known format. "
-            f"Name the files by a pattern, such as '{folder / '{participant}.dat'}'."
+            f'Name the files by a pattern, such as "{folder / "{participant}.dat"}".'
         )
     table = pd.DataFrame({"recording": files})
     if len(set(folders := [file.parent.relative_to(folder).as_posix() for file in files])) > 1:

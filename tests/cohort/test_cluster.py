@@ -1,7 +1,6 @@
 """A whole study on a real cluster, with workers and drivers that are killed midway."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -46,7 +45,7 @@ def test_a_cluster_that_loses_a_worker_equals_one_process(files, alone, client, 
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(fc.cohort.run, files, out, freqs=FREQS, client=client)
         wait_for(lambda: n_written(out) >= 5)
-        os.kill(victim, signal.SIGKILL)
+        psutil.Process(victim).kill()
         assert n_written(out) < 48
         assert running.result().status.tolist() == ["done"] * 48
     client.wait_for_workers(2)

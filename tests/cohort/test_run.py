@@ -66,6 +66,15 @@ def test_a_changed_companion_file_is_noticed(data, tmp_path):
         assert digest(recording) != before
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_companion_is_found_in_either_code_page(tmp_path, encoding):
+    (header := tmp_path / "a.vhdr").write_text("DataFile=Übung.eeg\n", encoding)
+    (samples := tmp_path / "Übung.eeg").touch()
+    before = digest(header)
+    os.utime(samples, (0, 0))
+    assert digest(header) != before
+
+
 def test_digests_follow_a_function_s_code_and_values():
     def make(freqs, calls):
         def analysis(path):

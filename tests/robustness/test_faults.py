@@ -11,6 +11,8 @@ import xarray as xr
 
 import fastconn as fc
 
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="Windows has no such limits to set")
+
 PRELUDE = "import os, resource, signal, sys, numpy as np, xarray as xr, fastconn as fc\n"
 
 

@@ -1,5 +1,6 @@
 """What a cluster's machines do differently."""
 
+import io
 import os
 import subprocess
 import sys
@@ -149,3 +150,33 @@ def test_the_version(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"fastconn {fc.__version__}\n"
+
+
+@linux
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(path := tmp_path / "a.nc")
+    with pytest.raises(ValueError, match="a device or a pipe"):
+        fc.save(xr.Dataset(), path, overwrite=True)
+    assert path.is_fifo()
+
+
+@pytest.mark.skipif(os.name != "nt", reason="Windows only")
+@pytest.mark.parametrize(
+    ("name", "message"), [("con.nc", "a device"), ("NUL", "a device"), ("at 10:30.nc", "has : in")]
+)
+def test_names_that_windows_keeps(tmp_path, name, message):
+    if name == "con.nc" and sys.getwindowsversion().build >= 22000:
+        pytest.skip("Windows 11 allows it")
+    with pytest.raises(ValueError, match=message):
+        fc.save(xr.Dataset(), tmp_path / name)
+    assert not os.listdir(tmp_path)
+
+
+def test_a_name_that_the_output_cannot_spell(tmp_path, monkeypatch, rng):
+    np.save(tmp_path / "x.npy", rng.standard_normal((3, 2000)))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    with pytest.raises(SystemExit, match="0"):
+        main(["connectivity", "x.npy", "--sfreq", "200", "-o", "θ.nc"])
+    assert sys.stdout.buffer.getvalue().startswith(rb"Wrote \u03b8.nc")
+    assert fc.load("θ.nc").sizes["seed"] == 3
