@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import warnings
 from pathlib import Path
 
@@ -15,6 +16,11 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
+RUNS_CODE = os.environ.get("FASTCONN_GALLERY") != "False"
+if RUNS_CODE:
+    sys.path.append(str(Path(__file__).parent))
+    extensions.append("outputs")
+highlight_language = "none"
 default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
@@ -31,7 +37,10 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = "fastconn"
 html_show_copyright = html_show_sourcelink = False
-html_theme_options = {"navigation_with_keys": False}
+html_theme_options = {"navigation_with_keys": False, "header_links_before_dropdown": 7}
+html_theme_options["navbar_align"] = "left"
+html_sidebars = {page: [] for page in ("first-result", "tutorial", "choosing")}
+html_static_path, html_css_files = ["static"], ["site.css"]
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
@@ -40,7 +49,7 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
     "reset_modules": ("matplotlib",),
-    "plot_gallery": os.environ.get("FASTCONN_GALLERY", "True"),
+    "plot_gallery": RUNS_CODE,
 }
 warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
 

@@ -1,34 +1,27 @@
 """The manual's examples run, its links lead somewhere, and the code is laid out as it says."""
 
 import re
+import runpy
 from pathlib import Path
 
-import matplotlib
 import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(<!-- not run -->\n)?```python\n(.*?)```", re.DOTALL)
+OUTPUTS = runpy.run_path(str(ROOT / "docs/outputs.py"))
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastconn.DataWarning")
 
 
-@pytest.fixture
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
-    return tmp_path
-
-
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_examples_run(page, empty_folder):
-    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
-    for block in BLOCK.finditer(text):
-        code = compile("\n" * text.count("\n", 0, block.start(2)) + block[2], page, "exec")
-        if not block[1]:
-            exec(code, namespace)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shown = OUTPUTS["with_outputs"](page.read_text("utf-8"), str(page))
+    if page.stem == "tutorial":
+        assert shown.count("<img") == 3
+        assert re.search(r"```text\n.*patient.*control", shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,7 +32,8 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
-    listed = "".join(other.read_text("utf-8") for other in PAGES).splitlines()
+    text = "".join(other.read_text("utf-8") for other in PAGES)
+    listed = re.findall(r"^(?:.* <)?([\w-]+)>?$", text, re.MULTILINE)
     assert page.stem in ("README", "index", *listed), "Add it to a toctree."
 
 
