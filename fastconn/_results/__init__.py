@@ -23,6 +23,7 @@ from ._people import (
     own_key,
     pair_people,
     people_of,
+    people_to_count,
 )
 from ._pool_nodes import OWN_NODES, pool_nodes
 from ._positions import Positions, distances, locate, place_nodes

@@ -1,5 +1,6 @@
 """Who is behind each subject. A subject is one recording; a group test counts people."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +24,7 @@ CONDITION_AMOUNT = "condition_duration"
 _SKEWED, _UNEVEN = ("ppc", "wpli2_debiased", "pli2_unbiased"), 1.5
 # A tenth more data lowers the bias by a twentieth.
 _NEGLIGIBLE = np.log(1.1)
+_NUMBERED_START = re.compile(r"\D*\d+[\W_]")
 
 
 def people_of(data: Subjects) -> list[str]:
@@ -34,6 +36,21 @@ def people_of(data: Subjects) -> list[str]:
     return [as_text(person) or subject for person, subject in zip(given, subjects, strict=True)]
 
 
+def people_to_count(data: Subjects) -> list[str]:
+    """As `people_of`, for a test: warn if names such as S01_a and S01_b count as two people."""
+    people = people_of(data)
+    if people == _subjects(data):
+        starts = [found[0] for name in people if (found := _NUMBERED_START.match(name))]
+        if len(shared := repeated(starts)) >= 3:
+            alike = [name for name in people if name.startswith(shared[0])]
+            warn(
+                f"Each recording counts as a person, but names such as {listing(alike, 2)} look "
+                "like one person's. If they are, p-values are wrong. Say whose they are, with "
+                "participants= or a pattern such as {participant}_{run}.edf."
+            )
+    return people
+
+
 def own_key(keys: Iterable[Any], subject: str, person: str) -> Any:
     """Return the key that names a subject, or else its person, with or without ``sub-``."""
     plain = {as_text(key).removeprefix("sub-"): key for key in keys}
@@ -43,7 +60,7 @@ def own_key(keys: Iterable[Any], subject: str, person: str) -> Any:
 
 def check_people(purpose: str, *groups: Subjects, refuse: bool = False) -> None:
     """Warn, or refuse, where a person would count twice: within a group, or in two of them."""
-    each = [people_of(group) for group in groups]
+    each = [people_to_count(group) for group in groups]
     if twice := list(dict.fromkeys(name for people in each for name in repeated(people))):
         message = (
             f"{purpose} counts each recording as a person, but {listing(twice, 4)} gave several. "

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .._core import Floats, Indices, Mask
-from .._results import amounts_of, check_amounts, labels, people_of, places
+from .._results import amounts_of, check_amounts, labels, people_to_count, places
 from .._runtime import choice, listing, warn
 
 #: An array, DataFrame or DataArray ``(subjects, features)``.
@@ -52,8 +52,9 @@ class Study:
         people = np.arange(len(values))
         if isinstance(X, xr.DataArray) and "subject" in X.dims:
             coords |= {k: v.variable for k, v in X.coords.items() if v.dims == ("subject",)}
+            named = people_to_count(X)
             if "participant" in X.coords:
-                people = pd.factorize(np.array(people_of(X)))[0]
+                people = pd.factorize(np.array(named))[0]
             if "measure" in X.coords:
                 check_amounts(np.unique(X["measure"]).tolist(), amounts_of(X), groups.astype(str))
         return cls(values, np.asarray(groups == classes[1]), classes, coords, people)

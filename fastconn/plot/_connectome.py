@@ -117,6 +117,6 @@ def _name_node(ax: Axes, name: str, place: Any, size: float, colour: str) -> Non
         va="bottom",
         fontsize=size,
         color=colour,
-        path_effects=[patheffects.withStroke(linewidth=1.5, foreground="white")],
+        path_effects=[patheffects.withStroke(linewidth=size / 3, foreground="white")],
         zorder=4,
     )

@@ -61,6 +61,8 @@ def node_values(chosen: Selection, reduce: str | None) -> NodeValues:
     if reduce != "strength" and not (quantity.mirrored or quantity.directed):
         raise ValueError(f"{chosen.name} has no direction, so reduce can only be 'strength'.")
     words = _REDUCTIONS | (_ACROSS if quantity.symmetry == "cross_frequency" else {})
+    if chosen.mask is not None and quantity.kind != "flag":
+        words["strength"] = "mean over each node's unmasked connections"
     base = quantity.magnitude() if quantity.mirrored and reduce == "strength" else quantity
     name = f"{base.short_name}, {words[reduce]}"
     # A comparison, such as wpli > 0.5, still bears the name of what was compared.

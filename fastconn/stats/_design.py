@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._core import Floats, Indices, Mask
-from .._results import PAIR, divide, people_of
+from .._results import PAIR, divide, people_to_count
 from .._runtime import choice, joined, listing, warn
 from ._formula import Factor, Term, column_of, model_matrix, name_of, parse, read_factor
 
@@ -133,7 +133,7 @@ def plan(array: xr.DataArray, formula: str | Sequence[str], test: str | None) ->
     def spread(variable: xr.Variable) -> NDArray[Any]:
         return np.asarray(variable.set_dims(sizes).values).ravel()
 
-    people = spread(xr.Variable("subject", people_of(array)))
+    people = spread(xr.Variable("subject", people_to_count(array)))
     factors = {k: read_factor(c, form, spread(array[c].variable)) for k, (c, form) in named.items()}
     varying = {text: _varying(people, factor) for text, factor in factors.items()}
     within = any(varying[text] for text in chosen)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._core import Floats
-from .._results import Group, amounts_of, divide, people_of
+from .._results import Group, amounts_of, divide, people_to_count
 from .._runtime import listing, repeated, warn
 
 
@@ -15,7 +15,7 @@ class People:
     """The people of a group, in the order in which they first appear."""
 
     def __init__(self, group: Group) -> None:
-        each = people_of(group.array)
+        each = people_to_count(group.array)
         self.group, self.names, self.twice = group, set(each), repeated(each)
         #: For each recording, the place of its person.
         self.codes = pd.factorize(np.array(each, object))[0]

@@ -61,6 +61,21 @@ def test_a_plain_folder_learns_its_people_from_a_table(record, out, tmp_path):
     assert told.participant.values.tolist() == ["S1", "S1", "S2"]
 
 
+@pytest.mark.parametrize("form", ["S{:02}_{}", "sub_{}-run{}"])
+def test_runs_that_count_as_people_are_doubted(form):
+    cohort = fc.simulate.cohort({"a": 6, "b": 6}, 10, [10], random_state=0)[["wpli"]]
+    cohort = cohort.drop_vars("participant", errors="ignore")
+    runs = cohort.assign_coords(subject=[form.format(n // 2, n % 2) for n in range(12)])
+    for test in (
+        lambda c: fc.stats.linear_model(c, "wpli", "group", n_permutations=100),
+        lambda c: fc.stats.compare_groups(c.wpli[:6], c.wpli[6:]),
+    ):
+        with pytest.warns(fc.DataWarning, match="look like one person's"):
+            test(runs)
+        test(runs.assign_coords(participant=("subject", list("abcdefghijkl"))))
+        test(cohort.assign_coords(subject=[f"site{n % 2}_{n}" for n in range(12)]))
+
+
 def test_one_name_in_two_groups_is_doubted(record, out, tmp_path):
     record("patients/01", seconds=5), record("controls/01", seconds=5)
     with pytest.warns(fc.DataWarning, match="more than one group.*: 01"):

@@ -59,6 +59,12 @@ def test_seeds_masks_and_channel_types(make):
     assert_allclose(cells(fc.plot.matrix(result, mask=keep[::-1])), values.where(keep))
 
 
+def test_a_masked_map_says_what_it_averages(make):
+    result = make(["Fz", "Cz", "Pz", "Oz"])
+    figure = fc.plot.node_map(result, "wpli", mask=result.wpli > 0.1)
+    assert "unmasked" in figure.axes[1].get_ylabel()
+
+
 @pytest.mark.parametrize(("measure", "centre"), [("imcoh", 0), ("oaec", 0), ("dpli", 0.5)])
 def test_signed_colours_are_centred(make, measure, centre):
     image = fc.plot.matrix(make(6, measure)).axes[0].images[0]
