@@ -94,7 +94,7 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
             index = int(stops.searchsorted(start, "right"))
             first = bounds[index, 0]
             piece = real(epochs[index][rows, start - first : stop - first])
-            if mapping is not None:
+            if mapping is not None and hasattr(mapping, "madvise"):
                 # The pages that were read would otherwise count as this process's memory.
                 piece = np.array(piece)
                 mapping.madvise(mmap.MADV_DONTNEED)
@@ -121,11 +121,11 @@ def from_samples(samples: Samples, sfreq: float | None) -> Channels:
 
 
 def _mapping(array: Any) -> mmap.mmap | None:
-    """Return the read-only file that an array is a view of, where pages can be given back."""
+    """Return the read-only file that an array is a view of."""
     while isinstance(array, np.ndarray):
         array, holder = array.base, array
         if isinstance(array, mmap.mmap) and getattr(holder, "mode", "") == "r":
-            return array if hasattr(mmap, "MADV_DONTNEED") else None
+            return array
     return None
 
 

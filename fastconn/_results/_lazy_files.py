@@ -96,7 +96,8 @@ def _open(path: Path) -> Any:
 
 def outline(path: Path) -> Outline:
     with open_file(path) as file:
-        attrs, arrays = _attrs(file), dict(file.items())
+        # An older h5py keeps the order of writing only for the root group, not for the file.
+        attrs, arrays = _attrs(file), dict(file["/"].items())
         require_format(path, attrs.pop(VERSION), FORMAT_VERSION)
         names = {array.id: name for name, array in arrays.items()}
         listed = {*attrs.pop("coordinates", "").split(), *json.loads(attrs.pop(COORDS, "[]"))}

@@ -1,6 +1,7 @@
 """What `open_recording` does to a recording, and what is said of its state."""
 
 import json
+import os
 
 import mne
 import numpy as np
@@ -178,11 +179,16 @@ def test_bids_with_inherited_and_reordered_sidecars(signals, tmp_path):
     xr.testing.assert_equal(again.wpli[1].variable, cohort.wpli[1].variable)
 
 
-def test_advice_that_can_be_followed(data, tmp_path, signals):
+@pytest.mark.skipif(os.name == "nt", reason="Links need a privilege")
+def test_a_link_to_data_that_were_not_fetched(tmp_path):
     (tmp_path / "a.edf").symlink_to(tmp_path / "absent")
+    with pytest.raises((ValueError, FileNotFoundError), match="datalad get"):
+        fc.open_recording(tmp_path / "a.edf")
+
+
+def test_advice_that_can_be_followed(data, tmp_path, signals):
     (tmp_path / "b.eeg").write_bytes(bytes(range(256)) * 40)
     for given, options, message in [
-        (tmp_path / "a.edf", {}, "datalad get"),
         (tmp_path / "b.eeg", {}, "b.vhdr"),
         (data / "formats/biosemi.bdf", {"encodng": "latin1"}, "Did you mean 'encoding'"),
         (iter(()), {"sfreq": 1}, "used up"),

@@ -57,7 +57,7 @@ def test_files_of_another_kind(raw, tmp_path):
     with pytest.warns(fc.DataWarning, match="written as NetCDF"):
         fc.save(con, tmp_path / "result.csv")
     with pytest.warns(fc.DataWarning, match="written as HTML"):
-        fc.report(con, tmp_path / "con.pdf")
+        fc.report(con, tmp_path / "page.pdf")
     with pytest.raises(ValueError, match="stacked dimension 'pair'"):
         fc.save(con.wpli.stack(pair=["seed", "target"]), tmp_path / "pairs.nc")
     with pytest.raises(ValueError, match=r"cohort\.open"):
