@@ -61,10 +61,15 @@ def test_only_what_is_asked_for_is_read(uneven, out, monkeypatch):
     cohort = uneven[0]
     xr.testing.assert_identical(pickle.loads(pickle.dumps(cohort)), cohort)
     xr.testing.assert_identical(cohort.chunk(subject=1).compute(scheduler="sync"), cohort)
-    code = (
-        "import sys; sys.modules['dask'] = sys.modules['distributed'] = None; import fastconn\n"
-        "print(fastconn.cohort.open(sys.argv[1]).imcoh.count().item())"
-    )
+    code = """
+import sys
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *a: None if name in ("dask", "distributed") else find(name, *a)
+import fastconn
+print(fastconn.cohort.open(sys.argv[1]).imcoh.count().item())
+assert "dask" not in sys.modules
+"""
     without_dask = subprocess.check_output([sys.executable, "-c", code, out])
     assert int(without_dask) == cohort.imcoh.count()
 

@@ -165,8 +165,8 @@ def test_invalid_and_silent_coefficients(mixed):
     coefs = mixed[0][:3] * [[1], [0], [1]]
     with pytest.warns(fc.DataWarning, match="Zero throughout.*: 1"):
         result = fc.coupling(coefs, ALL)
-    assert result.isel(seed=1).to_array().isnull().all()
-    assert result.isel(seed=0, target=2).to_array().notnull().all()
+    assert result.isel(seed=1).to_dataarray().isnull().all()
+    assert result.isel(seed=0, target=2).to_dataarray().notnull().all()
 
 
 @pytest.mark.parametrize(

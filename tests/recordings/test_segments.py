@@ -101,7 +101,7 @@ def test_flat_channels(signals, simd):
     assert "E1" in throughout
     assert "E2 (5 s)" in a_while
     assert caught[0].filename == __file__
-    values = result[ALL].to_array()
+    values = result[ALL].to_dataarray()
     assert values.sel(seed="E1").isnull().all()
     assert values.sel(target="E1").isnull().all()
     assert np.isfinite(values.sel(seed="E2", target=["E0", "E3"])).all()
