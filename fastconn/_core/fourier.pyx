@@ -60,10 +60,10 @@ def transform(
     cdef Py_ssize_t n_nodes = gain.shape[0], n_panels = count_parts(n_nodes, FC_PANEL)
     cdef Py_ssize_t n_windows = block.shape[2] // fft.n_tapers, task, panel, window, width
     cdef Py_ssize_t pitch = n_panels * block.strides[0] // <Py_ssize_t> sizeof(floating)
+    # Named here: with checks on, Cython cannot look into a memoryview in prange's arguments.
+    cdef int n_threads = scratch.shape[0]
 
-    for task in prange(
-        n_panels * n_windows, nogil=True, num_threads=scratch.shape[0], schedule="guided"
-    ):
+    for task in prange(n_panels * n_windows, nogil=True, num_threads=n_threads, schedule="guided"):
         panel, window = task // n_windows, task % n_windows
         width = panel_width(panel, n_nodes)
         simd.transform(
@@ -85,9 +85,8 @@ def adapt(
     """
     cdef const fc_fourier *simd = fc_family(selected_path(), sizeof(floating))
     cdef Py_ssize_t panel
-    for panel in prange(
-        block.shape[0], nogil=True, num_threads=scratch.shape[0], schedule="dynamic"
-    ):
+    cdef int n_threads = scratch.shape[0]
+    for panel in prange(block.shape[0], nogil=True, num_threads=n_threads, schedule="dynamic"):
         simd.adapt(
             &concentrations[0], concentrations.shape[0], &broadband[panel, 0, 0],
             broadband.shape[1], &block[panel, 0, 0, 0], &block[panel, 1, 0, 0],
