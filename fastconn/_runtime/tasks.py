@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import math
+import pickle
 import queue
 import secrets
 import sys
@@ -12,6 +13,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from .._core import affinity
 from .arguments import count
@@ -99,6 +102,19 @@ class _Sealed(Generic[Item]):
 
     def __call__(self) -> "_Sealed[Item]":
         return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from distributed.protocol.pickle import dumps
+
+        buffers: list[pickle.PickleBuffer] = []
+        return _arrived, (dumps(self.content, buffer_callback=buffers.append), buffers)
+
+
+def _arrived(header: bytes, buffers: list[Any]) -> _Sealed[Any]:
+    """Dask leaves arrays at any byte of its message, and the kernels need them aligned."""
+    parts = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
+    parts = [part.copy() if part.ctypes.data % 16 else part for part in parts]
+    return _Sealed(pickle.loads(header, buffers=parts))
 
 
 def _on_dask(

@@ -96,7 +96,8 @@ for _ in range(2):
     row = fc.cohort.run(["a.npy"], "out", freqs=[10], sfreq=250).iloc[0]
 print(row.status, float(fc.load(row.file).wpli.max()) == float(fc.cohort.open("out").wpli.max()))
 """
-    assert python(code, tmp_path, LD_PRELOAD=str(tmp_path / "no.so")) == ["skipped", "True"]
+    preload = f"{os.environ.get('LD_PRELOAD', '')} {tmp_path / 'no.so'}"
+    assert python(code, tmp_path, LD_PRELOAD=preload) == ["skipped", "True"]
 
 
 def test_a_worker_refuses_what_would_end_it(client):

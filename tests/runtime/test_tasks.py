@@ -1,6 +1,7 @@
 import functools
 import itertools
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -81,3 +82,14 @@ def test_a_task_that_kills_its_workers_spares_the_others(client):
 def test_an_address_is_no_client():
     with pytest.raises(TypeError, match=r"Client\(address\)"):
         run_tasks(max, [], client="tcp://127.0.0.1:8786")
+
+
+def test_arrays_reach_a_worker_aligned():
+    pytest.importorskip("distributed")
+    sent, buffers = [np.arange(5), np.asfortranarray(np.arange(12.0).reshape(3, 4))], []
+    header = pickle.dumps(tasks._Sealed(sent), 5, buffer_callback=buffers.append)
+    shifted = [memoryview(b"." + bytes(buffer.raw()))[1:] for buffer in buffers]
+    assert len(shifted) == 2
+    for ours, expected in zip(pickle.loads(header, buffers=shifted).content, sent, strict=True):
+        assert ours.flags.aligned
+        np.testing.assert_array_equal(ours, expected)
